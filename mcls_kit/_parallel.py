@@ -32,6 +32,11 @@ def run(
     if executor is None:
         yield from (task(*a) for a in arguments)
         return
+    if not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, got {executor!r}. "
+            "For a Dask client, pass client.get_executor()."
+        )
     pending: deque[Future[T]] = deque()
     try:
         for a in arguments:
@@ -95,6 +100,8 @@ def progress_bar(
     progress: bool | None, label: str, total: int | None, unit: str
 ) -> Iterator[Callable[[int], object]]:
     """Yield advance(steps). With progress=None the bar appears only after a few seconds."""
+    if not (progress is None or isinstance(progress, bool)):
+        raise TypeError(f"progress must be True, False or None, got {progress!r}.")
     silent = progress is False or (progress is None and bool(os.environ.get("TQDM_DISABLE")))
     due = time.monotonic() + (0 if progress else _QUIET_SECONDS)
     bar, done = None, 0

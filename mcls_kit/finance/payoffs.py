@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from mcls_kit import _checks
 from mcls_kit._checks import Array
+from mcls_kit.integration.integrand import Traits
 
 
 def _vector(name: str, value: Any) -> Array:
@@ -81,6 +82,10 @@ class Maximum:
         return reduce(np.maximum, prices.T)
 
 
+def _is_spread(on: Any) -> bool:
+    return isinstance(on, Basket) and bool(on.weights.min() < 0)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Payoff:
     """What `Call`, `Put`, `DigitalCall` and `DigitalPut` have in common."""
@@ -100,7 +105,7 @@ class Payoff:
             )
         several = _checks.reals("strike", strike).ndim > 0
         checked = _vector("strike", strike) if several else _checks.number("strike", strike)
-        if np.min(checked) < 0 and not (isinstance(on, Basket) and on.weights.min() < 0):
+        if np.min(checked) < 0 and not _is_spread(on):
             raise ValueError(
                 f"strike must be at least 0, got {np.min(checked):g}. For a log strike k pass "
                 "exp(k). Only a spread, a Basket with a negative weight, takes negative strikes."
@@ -116,6 +121,13 @@ class Payoff:
         prices = _checks.points("prices", prices)
         self._check_assets(prices.shape[1])
         return self._pay(prices[:, 0] if self.on is None else self.on._value(prices))
+
+    @property
+    def _traits(self) -> Traits:
+        # Prices are positive, so a zero strike is never reached, and only a call on it varies.
+        reached = np.greater(self.strike, 0) | _is_spread(self.on)
+        kinked = reached & (not self._digital)
+        return Traits(True, ~reached & (self._digital or self._sign < 0), kinked)
 
     def _pay(self, underlying: float | Array) -> Array:
         """The amount paid at given values of the underlying, with the strikes on the last axis."""

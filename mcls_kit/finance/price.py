@@ -22,9 +22,9 @@ from mcls_kit.finance.payoffs import Payoff
 from mcls_kit.integration.api import integrate
 from mcls_kit.integration.basis import Basis
 from mcls_kit.integration.estimate import Estimate
+from mcls_kit.integration.integrand import Traits
 from mcls_kit.integration.measure import Measure
-
-MAX_STEPS = 1_000_000
+from mcls_kit.processes.law import MAX_STEPS
 
 
 def price(
@@ -117,12 +117,9 @@ class _Integrand:
 
     discount: float
     payoff: Callable[[Array], ArrayLike]
+    _traits: Traits
     to_prices: Callable[[Array], Array] = np.asarray
     conditional: bool = False
-
-    @property
-    def _builtin(self) -> bool:
-        return self.conditional or isinstance(self.payoff, Payoff)
 
     def __call__(self, x: Array) -> Array:
         return self.discount * _checks.reals("The payoff", self.payoff(self.to_prices(x)))
@@ -151,6 +148,7 @@ def _problem(
             f"conditional must be one of 'auto', True, False; got {reprlib.repr(conditional)}."
         )
     factor = float(discount(model, maturity))
+    traits = payoff._traits if isinstance(payoff, Payoff) else Traits()
 
     if basis in (None, "hermite") if automatic else conditional:
         try:
@@ -160,7 +158,8 @@ def _problem(
             if basis not in (None, *measure._basis_names):
                 offered = " or ".join(map(repr, measure._basis_names))
                 raise CannotCondition(f"its basis is {offered}, not {basis!r}")
-            return _Integrand(factor, smoothed, conditional=True), measure, basis
+            f = _Integrand(factor, smoothed, traits._replace(kinked=False), conditional=True)
+            return f, measure, basis
         except CannotCondition as reason:
             if not automatic:
                 raise ValueError(
@@ -169,9 +168,9 @@ def _problem(
 
     if isinstance(basis, Basis) or basis == "monomial":
         to_prices, source = model._terminal(maturity, scheme, n_steps, None)
-        return _Integrand(factor, payoff), Prices(model, maturity, source, to_prices), basis
+        return _Integrand(factor, payoff, traits), Prices(model, maturity, source, to_prices), basis
     to_prices, measure = model._terminal(maturity, scheme, n_steps, basis)
-    return _Integrand(factor, payoff, to_prices), measure, basis
+    return _Integrand(factor, payoff, traits, to_prices), measure, basis
 
 
 _OPTIONS = dict.fromkeys(_checks.keywords(price) + _checks.keywords(integrate))

@@ -16,6 +16,7 @@ from mcls_kit.integration.basis import Basis
 from mcls_kit.integration.design import Design
 from mcls_kit.integration.estimate import Estimate
 from mcls_kit.integration.estimator import mcls
+from mcls_kit.integration.integrand import Traits
 from mcls_kit.integration.measure import Measure
 from mcls_kit.integration.options import MAX_MEMORY, Options
 from mcls_kit.integration.sample import Sample
@@ -83,7 +84,7 @@ def integrate(
     Warns
     -----
     SampleWarning
-        If the sample cannot support the given degree, or f is nonzero on almost no point.
+        If the sample cannot support the given degree, or f varies on almost no point.
     ConvergenceWarning
         If the budget ends before the tolerance is met, or a solver fails to converge.
 
@@ -101,7 +102,7 @@ def integrate(
     if not callable(f):
         raise TypeError(f"f must be a function, got {type(f).__name__}. For samples, use mk.fit.")
     settings = Options(solver, interval, max_memory, progress, rng, executor)
-    budget = sample_budget(n_samples, atol, rtol)
+    budget = _budget(n_samples, atol, rtol)
     tolerance = _tolerance(atol, rtol)
     measure = options.checked_measure(measure)._for_budget(budget)
     bases = options.bases(measure, degree, basis, budget)
@@ -114,18 +115,15 @@ def integrate(
         sample = design.extend(N)
         with _parallel.serial_blas(bases.small(N)):
             estimate, doubt = mcls(bases, sample, settings)
-        rare = (
-            None
-            if design.sampler.constant
-            else diagnostics.rare(sample, getattr(f, "_builtin", False))
-        )
+        rare = diagnostics.rare(sample, design.sampler.traits)
         excess = _excess(estimate, *tolerance) if tolerance else 0
         if budget == N or (excess <= 1 and not rare):
             break
         # The width falls like 1/√N, or faster if the degree grows, so leap by a factor 4 at most.
         N = math.ceil(N * (4 if rare else max(1.1 * min(excess, 1.9) ** 2, 1.25)))
         N = min(_power_of_two(N) if sampling == "sobol" else N, budget)
-    _report(doubt, rare, diagnostics.mismatch(bases, sample))
+    kink = diagnostics.unseen_kink(sample, design.sampler.traits, estimate.stderr)
+    _report(doubt, rare, kink, diagnostics.mismatch(bases, sample))
     if excess > 1:
         warn(
             f"The budget n_samples={budget} ended with the interval {excess:.3g} times as wide as "
@@ -201,11 +199,11 @@ def fit(
     sample = Sample(x, y, y.shape[1] == 1, "given", weights)
     with _parallel.serial_blas(bases.small(len(x))):
         estimate, doubt = mcls(bases, sample, settings)
-    _report(diagnostics.mismatch(bases, sample), doubt, diagnostics.rare(sample, False))
+    _report(diagnostics.mismatch(bases, sample), doubt, diagnostics.rare(sample, Traits()))
     return estimate
 
 
-def sample_budget(n_samples: Any, atol: Any, rtol: Any) -> int:
+def _budget(n_samples: Any, atol: Any, rtol: Any) -> int:
     """The most points that a run may take."""
     if n_samples is None:
         return 10_000 if atol is None and rtol is None else 1_000_000

@@ -1,9 +1,12 @@
 """Signs that an estimate or its error bar should not be believed. Each gives a reason, or None."""
 
+from typing import Any
+
 import numpy as np
 
 from mcls_kit.integration import errors
 from mcls_kit.integration.basis import Basis
+from mcls_kit.integration.integrand import Traits
 from mcls_kit.integration.least_squares import LeastSquares
 from mcls_kit.integration.measure import MAX_BASIS
 from mcls_kit.integration.options import Bases
@@ -12,6 +15,8 @@ from mcls_kit.integration.sample import Sample
 _FEW = 10
 _WORSE = 9  # in variance, so three times the standard error
 _BLIND = 1e-3  # a Gram eigenvalue this small: some polynomial lives where the sample has no point
+# A kink is seen once this many points are past it, and ignored this many spreads beyond the last.
+_PAST_KINK, _FAR = 3, 20
 _CHECKED_POINTS, _CHECKED_SIZE = 20_000, 500
 
 
@@ -40,14 +45,14 @@ def unsupported(system: LeastSquares, found: errors.Errors) -> str | None:
     return None
 
 
-def rare(sample: Sample, constant_is_rare: bool) -> str | None:
+def rare(sample: Sample, traits: Traits) -> str | None:
     """An f that leaves its usual value at so few points that the error bar means little."""
     N, usual, effective = len(sample.y), sample.usual, sample.n_effective
-    doubtful = (effective < min(_FEW, N / 10)) & (constant_is_rare | (effective > 0) | (usual == 0))
+    doubtful = (effective < min(_FEW, N / 10)) & (traits.builtin | (effective > 0) | (usual == 0))
+    doubtful &= np.logical_not(traits.constant)
     if not doubtful.any() or not np.ptp(sample.x, axis=0).any():
         return None
     j = doubtful.argmax()
-    which = "The integrand" if sample.flat else f"Output {j} (counting from 0) of the integrand"
     n_other = np.count_nonzero(sample.y[:, j] != usual[j])
     if n_other == 0:
         what = f"is {usual[j]:g} on all"
@@ -56,9 +61,34 @@ def rare(sample: Sample, constant_is_rare: bool) -> str | None:
     else:
         what = f"owes nearly all its variation to {np.ceil(effective[j]):.0f}"
     return (
-        f"{which} {what} of the {N} samples, so the error bar may be far too small. If a rare "
-        "event matters, use more samples or sampling='optimal', which visits the tails."
+        f"{_output(sample, j)} {what} of the {N} samples, so the error bar may be far too small. "
+        "If a rare event matters, use more samples or sampling='optimal', which visits the tails."
     )
+
+
+def unseen_kink(sample: Sample, traits: Traits, stderr: Any) -> str | None:
+    """A kink that hardly a point has met, and a fit so close that its error bar cannot hold it."""
+    if not np.any(traits.kinked):
+        return None
+    # About one point's share of the mass lies beyond the outermost point, up to a spread away.
+    w = np.ones(len(sample.y)) if sample.weights is None else sample.weights
+    spread = np.sqrt(w @ (sample.y - w @ sample.y / w.sum()) ** 2 / w.sum())
+    hidden = spread * w[sample.y.argmin(axis=0)] / w.sum()
+    past = np.count_nonzero(sample.y == 0, axis=0)
+    unseen = (past < _PAST_KINK) & (sample.y.min(axis=0) < _FAR * spread)
+    doubtful = traits.kinked & unseen & (hidden > 2 * stderr)
+    if not doubtful.any():
+        return None
+    j = doubtful.argmax()
+    return (
+        f"{_output(sample, j)} is zero on {past[j]} of the {len(w)} samples, so the fit has not "
+        f"seen its kink and may be too low by up to {hidden[j]:.1g}, which the error bar omits. "
+        "Use more samples or sampling='optimal', which visits the tails."
+    )
+
+
+def _output(sample: Sample, j: Any) -> str:
+    return "The integrand" if sample.flat else f"Output {j} (counting from 0) of the integrand"
 
 
 def mismatch(bases: Bases, sample: Sample) -> str | None:

@@ -1,7 +1,7 @@
 """Calling the user's f, and saying plainly what is wrong with its output."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,24 @@ _CONTRACT = (
 _SCALAR_CODE = ("scalar", "truth value", "values to unpack", "required positional argument")
 
 
+class Traits(NamedTuple):
+    """What is known of an integrand without sampling it. The last two may differ by output."""
+
+    builtin: bool = False  # the kit's own: cheap, thread-safe and vectorised
+    constant: Any = False
+    kinked: Any = False  # of the form max(g, 0), where g can be negative
+
+
+def traits(f: Any) -> Traits:
+    """The traits that one of the kit's integrands declares; none for a user's."""
+    declared = getattr(f, "_traits", None)
+    return declared if isinstance(declared, Traits) else Traits()
+
+
 def call(f: Callable[[Array], Any], x: Array) -> Array:
     """f(x) as floats, of shape (n_points,) or (n_points, k), or of no shape for a constant."""
     try:
-        output = f(x if getattr(f, "_builtin", False) else x.copy())
+        output = f(x if traits(f).builtin else x.copy())
     except (TypeError, ValueError) as error:
         if type(error) in (TypeError, ValueError) and any(s in str(error) for s in _SCALAR_CODE):
             raise type(error)(f"f failed on shape {x.shape}: {error}. {_CONTRACT}") from error

@@ -120,7 +120,9 @@ class LeastSquares:
         """The solution for the centred and scaled f, by the solver that the options name."""
         solver = self.options.solver
         if "rek" in solver:
-            return self._rek(1 if solver == "rek" else max(2, min(_REK_BLOCK, 2**24 // self.N)))
+            size = 1 if solver == "rek" else max(2, min(_REK_BLOCK, 2**24 // self.N))
+            shared = {"progress": self.options.progress, "rng": self.options.rng, **self._stopping}
+            return solvers.rek(self.V, self.f, block_size=size, **shared)
         if self._by_cg:
             return self._by_cg
         if not self.compressed and solver != "qr":
@@ -143,7 +145,7 @@ class LeastSquares:
         """The solution by CG, unless V proves too ill conditioned for it."""
         if self._by_cg is None:
             with self.passes("solve", None):
-                self._by_cg = attempt(self.V, self.f, max_condition=max_condition, **self._stopping)
+                self._by_cg = attempt(self.V, self.f, max_condition, **self._stopping)
         return self._by_cg
 
     @property
@@ -152,17 +154,6 @@ class LeastSquares:
         # Half of the promised tenth is left as a margin. Sobol points can do √N better than that.
         share = 0.05 / (np.sqrt(self.N) if self.sample.scrambles is not None else 1)
         return {"tol": 1e-14, "residual_tol": share / self.N / np.linalg.norm(self.basis.integrals)}
-
-    def _rek(self, block_size: int) -> Solution:
-        with _parallel.progress_bar(self.options.progress, "solve", None, "steps") as advance:
-            return solvers.rek(
-                self.V,
-                self.f,
-                block_size=block_size,
-                callback=advance,
-                rng=self.options.rng,
-                **self._stopping,
-            )
 
     def coefficients(self, solution: Solution) -> Array:
         """The coefficients for f as it was given."""

@@ -30,13 +30,6 @@ class Options:
         _checks.choice("interval", self.interval, ("robust", "classical"))
         if not (isinstance(self.max_memory, float) and self.max_memory == np.inf):
             self.max_memory = _checks.number("max_memory", self.max_memory, 0, strict=True)
-        if not (self.progress is None or isinstance(self.progress, bool)):
-            raise TypeError(f"progress must be True, False or None, got {self.progress!r}.")
-        if not (self.executor is None or isinstance(self.executor, Executor)):
-            raise TypeError(
-                f"executor must be a concurrent.futures.Executor, got {self.executor!r}. "
-                "For a Dask client, pass client.get_executor()."
-            )
         self.rng = _checks.generator(self.rng)
 
     def triangle_fits(self, n_basis: int) -> bool:
@@ -134,13 +127,13 @@ def bases(measure: Any, degree: Any, basis: Any, n_samples: int) -> Bases:
         result = Bases(measure, name)
         if degree != "auto":
             if result.size(degree) <= MAX_BASIS:
-                require_samples(n_samples, result.size(degree))
+                _require_samples(n_samples, result.size(degree))
             result.fixed = result.build(degree)
-    require_samples(n_samples, result.fixed.size if result.fixed else 1)
+    _require_samples(n_samples, result.fixed.size if result.fixed else 1)
     return result
 
 
-def require_samples(n_samples: int, n_basis: int) -> None:
+def _require_samples(n_samples: int, n_basis: int) -> None:
     if n_samples <= n_basis:
         raise ValueError(
             f"n_samples is {n_samples}, but a fit with an error bar needs more samples than its "

@@ -48,8 +48,7 @@ class Sampler:
 
     def __init__(self, f: Any, measure: Measure, options: Options) -> None:
         self._f, self._measure, self._options = f, measure, options
-        # The kit's own integrands are cheap, thread-safe and known to be vectorised.
-        self._builtin = getattr(f, "_builtin", False)
+        self._builtin = integrand.traits(f).builtin
         self._entropy = options.rng.integers(2**63, size=2).tolist()
         self._values = integrand.Values()
         self._x, self._y = np.empty((0, measure.dim)), np.empty((0, 1))
@@ -57,9 +56,10 @@ class Sampler:
         self._extra = np.empty(0)  # the pool's weights, or the scrambles' numbers
 
     @property
-    def constant(self) -> bool:
-        """Whether f returns one number whatever the points."""
-        return np.ndim(self._values.first) == 0
+    def traits(self) -> integrand.Traits:
+        """Those of f. If it returns one number for many points, it is known to be constant."""
+        scalar = np.ndim(self._values.first) == 0
+        return integrand.Traits(constant=True) if scalar else integrand.traits(self._f)
 
     def independent(self, n_points: int, basis: Basis | None = None) -> Sample:
         """Draw from the measure or, given an orthonormal basis, from its optimal law."""

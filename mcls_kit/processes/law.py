@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from mcls_kit.processes.steps import euler_steps
 if TYPE_CHECKING:
     from mcls_kit.processes.process import PolynomialDiffusion
 
-MAX_STEPS = 10_000_000
+MAX_STEPS = 1_000_000
 # Moments are extended in place, so threads that share a law take turns.
 _LOCK = threading.RLock()
 
@@ -30,8 +30,7 @@ _LOCK = threading.RLock()
 class Law(Measure):
     """The law of X_time given X_0 = start, from ``process.law(...)``.
 
-    `keep` lists the state variables that make up the points (all by default), and
-    ``simulate(n_points, noise)`` replaces the Euler scheme as the source of those points.
+    `keep` lists the state variables that make up the points (all by default).
     """
 
     _basis_names = ("orthonormal", "monomial")
@@ -45,7 +44,6 @@ class Law(Measure):
         *,
         n_steps: int | None = None,
         keep: Sequence[int] | None = None,
-        simulate: Callable[[int, Noise], Array] | None = None,
     ) -> None:
         self.process, self.time = process, _checks.number("time", time, 0)
         entries = listed("start", start, len(process.state))
@@ -54,7 +52,7 @@ class Law(Measure):
         self.n_steps = None if n_steps is None else _checks.count("n_steps", n_steps, 1, MAX_STEPS)
         self._keep = list(range(len(entries)) if keep is None else keep)
         self.dim = len(self._keep)
-        self._simulate, self._euler = simulate, Euler(process, self.start, self.parameters)
+        self._euler = Euler(process, self.start, self.parameters)
         # Shared with the copies that `_for_budget` makes.
         self._cache: dict[str, CentralMoments] = {}
 
@@ -66,7 +64,7 @@ class Law(Measure):
         return self.__dict__ | {"_cache": {}}
 
     def _for_budget(self, n_samples: int) -> "Law":
-        if self.n_steps is not None or self._simulate is not None:
+        if self.n_steps is not None:
             return self
         law = copy.copy(self)
         law._cache = self._cache
@@ -75,8 +73,6 @@ class Law(Measure):
         return law
 
     def _draw(self, n_points: int, noise: Noise) -> Array:
-        if self._simulate is not None:
-            return self._simulate(n_points, noise)
         if self.n_steps is None:
             return self._for_budget(n_points)._draw(n_points, noise)
         return self._euler(self.time, self.n_steps, n_points, noise)[:, self._keep]

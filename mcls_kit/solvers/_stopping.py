@@ -1,7 +1,7 @@
 """When an iterative solver stops, and what it reports."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -55,7 +55,6 @@ class Run:
         residual_tol: float,
         max_iterations: int | None,
         history: bool,
-        callback: Callable[[int], object] | None,
     ) -> None:
         self.problem = problem
         self.tol = _checks.number("tol", tol, 0)
@@ -63,9 +62,6 @@ class Run:
         self.max_iterations = (
             None if max_iterations is None else _checks.count("max_iterations", max_iterations)
         )
-        if not (callback is None or callable(callback)):
-            raise TypeError(f"callback must be a function or None, got {callback!r}.")
-        self._callback = callback
         self.iterations = 0
         self.c = np.zeros((problem.V.shape[1], problem.f.shape[1]))
         self._history = [self.c.copy()] if history else None
@@ -86,8 +82,6 @@ class Run:
                     f"Set max_iterations below {self.iterations:,}."
                 )
             self._history.append(c.copy())
-        if self._callback is not None:
-            self._callback(1)
 
     def solution(
         self,

@@ -5,7 +5,7 @@ Step k minimises ‖V c - f‖ over the span of the first k gradients, and shrin
 pass over the rows gives together, so V need not be stored.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,6 @@ def cg(
     residual_tol: float = 0,
     max_iterations: int | None = None,
     history: bool = False,
-    callback: Callable[[int], object] | None = None,
 ) -> Solution:
     """Solve min ‖V c - f‖ by conjugate gradients: the fastest way if V is well conditioned.
 
@@ -67,8 +66,6 @@ def cg(
         By default ``100 + 10 * min(N, n)``.
     history : bool
         Keep every iterate.
-    callback : callable, optional
-        Called with the number of steps just done, for a progress bar.
 
     Returns
     -------
@@ -94,35 +91,29 @@ def cg(
     >>> solution.coefficients.round(6), solution.iterations
     (array([0.5, 2.5]), 2)
     """
-    problem = Problem(V, f)
-    run = Run(problem, tol, residual_tol, max_iterations, history, callback)
-    test, iterates = start(problem, problem.f, run.tol, run.residual_tol)
-    for c in run.limit(iterates, 100 + 10 * min(problem.V.shape)):
-        run.record(c)
-    return run.solution("cg", test.converged, test.condition_number, residual=problem.f)
+    run = Run(Problem(V, f), tol, residual_tol, max_iterations, history)
+    test = _iterate(run, np.inf)
+    return run.solution("cg", test.converged, test.condition_number, residual=run.problem.f)
 
 
 def attempt(
-    V: Any,
-    f: ArrayLike,
-    *,
-    max_condition: float,
-    tol: float = 1e-10,
-    residual_tol: float = 0,
-    max_iterations: int | None = None,
-    callback: Callable[[int], object] | None = None,
+    V: Any, f: ArrayLike, max_condition: float, tol: float, residual_tol: float
 ) -> Solution | None:
     """Like `cg`, but None as soon as the condition number passes `max_condition` or CG fails."""
-    problem = Problem(V, f)
-    run = Run(problem, tol, residual_tol, max_iterations, False, callback)
-    test, iterates = start(problem, problem.f, run.tol, run.residual_tol)
-    for c in run.limit(iterates, 100 + 10 * min(problem.V.shape)):
+    run = Run(Problem(V, f), tol, residual_tol, None, False)
+    test = _iterate(run, max_condition)
+    if not test.converged or test.condition_number > max_condition:
+        return None
+    return run.solution("cg", True, test.condition_number, residual=run.problem.f)
+
+
+def _iterate(run: Run, max_condition: float) -> LanczosTest:
+    test, iterates = start(run.problem, run.problem.f, run.tol, run.residual_tol)
+    for c in run.limit(iterates, 100 + 10 * min(run.problem.V.shape)):
         run.record(c)
         if test.condition_number > max_condition:
-            return None
-    if not test.converged:
-        return None
-    return run.solution("cg", True, test.condition_number, residual=problem.f)
+            break
+    return test
 
 
 def start(

@@ -9,13 +9,13 @@ equation i of V c = f - z drives c from 0 to the least-squares solution c* of le
 where σ_min is the smallest nonzero singular value of V and κ = σ_max / σ_min.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcls_kit import _checks
+from mcls_kit import _checks, _parallel
 from mcls_kit._checks import Array, Seed
 from mcls_kit.solvers._kaczmarz import Draws, KaczmarzTest, Spectrum, default_iterations
 from mcls_kit.solvers._problem import Problem
@@ -46,7 +46,7 @@ def rek(
     block_size: int = 1,
     max_iterations: int | None = None,
     history: bool = False,
-    callback: Callable[[int], object] | None = None,
+    progress: bool | None = None,
     rng: Seed = None,
 ) -> Solution:
     """Solve min ‖V c - f‖ from one random row and one random column of V at a time.
@@ -66,8 +66,8 @@ def rek(
         By default, what the convergence bound asks for, up to ``max(500_000, 3000 * min(N, n))``.
     history : bool
         Keep every iterate.
-    callback : callable, optional
-        Called with the number of steps just done, for a progress bar.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after a few seconds.
     rng : int or numpy.random.Generator, optional
 
     Returns
@@ -92,7 +92,7 @@ def rek(
     array([0.5])
     """
     problem = Problem(V, f)
-    run = Run(problem, tol, residual_tol, max_iterations, history, callback)
+    run = Run(problem, tol, residual_tol, max_iterations, history)
     N, n = problem.V.shape
     block_size = _checks.count("block_size", block_size, 1, max(1, MAX_BLOCK_ENTRIES // max(N, n)))
     name = "rek" if block_size == 1 else "block-rek"
@@ -107,9 +107,11 @@ def rek(
     test = KaczmarzTest(problem, spectrum, squares, run.tol, run.residual_tol)
     steps = _steps(V, f, z, draws) if block_size == 1 else block_steps(V, f, z, draws, block_size)
     period = max(4, 8 * min(N, n) // block_size)
-    for c in run.limit(steps, default_iterations(min(N, n), squares, spectrum)):
-        run.record(c)
-        due = run.iterations % period == 0 or run.iterations == run.max_iterations
-        if due and test.passes(c, z):
-            return run.solution(name, not spectrum.hopeless, spectrum.condition_number)
+    with _parallel.progress_bar(progress, "solve", None, "steps") as advance:
+        for c in run.limit(steps, default_iterations(min(N, n), squares, spectrum)):
+            run.record(c)
+            advance(1)
+            due = run.iterations % period == 0 or run.iterations == run.max_iterations
+            if due and test.passes(c, z):
+                return run.solution(name, not spectrum.hopeless, spectrum.condition_number)
     return run.solution(name, False, spectrum.condition_number)

@@ -127,11 +127,22 @@ class MovingVariance(mk.Model):
     def start(self):
         return [self.v0, math.log(self.spot)]
 
-    @classmethod
-    def _sde(cls):
-        return mk.parse_sde(
-            "dV = 2*(0.09 - V)*dt + 0.5*sqrt(V)*dW1\ndX = (rate - V/2)*dt + sqrt(V)*dW2"
-        )
+    process = mk.parse_sde(
+        "dV = 2*(0.09 - V)*dt + 0.5*sqrt(V)*dW1\ndX = (rate - V/2)*dt + sqrt(V)*dW2"
+    )
+
+
+@pytest.mark.parametrize(
+    ("members", "error", "message"),
+    [
+        ({}, TypeError, "Mine has no SDE. Set `process = "),
+        ({"process": mk.parse_sde("dX = s*dW")}, TypeError, "not its fields: s"),
+        ({"process": MovingVariance.process}, ValueError, "start must have one entry per state"),
+    ],
+)
+def test_an_unfinished_model_is_told_what_it_lacks(members, error, message):
+    with pytest.raises(error, match=message):
+        mk.price(type("Mine", (mk.Model,), members)(spot=1), mk.Call(1), maturity=1)
 
 
 def test_a_new_model_needs_only_its_sde():

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -153,6 +154,30 @@ def test_zero_maturity_and_zero_strike(model, conditional):
     np.testing.assert_allclose(mk.reference_price(model, mk.Call([0.75, 2]), maturity=0), now.value)
     asset = mk.price(model, mk.Call(0), maturity=1, conditional=conditional, degree=2, rng=0)
     assert abs(asset.value - math.exp(-model.dividend)) < 4 * asset.stderr
+
+
+@pytest.mark.parametrize("conditional", ["auto", False])
+@pytest.mark.parametrize("kind", [mk.Put, mk.DigitalPut, mk.DigitalCall])
+@pytest.mark.parametrize("model", [LOGNORMAL, HESTON], ids=name)
+def test_a_payoff_that_a_zero_strike_makes_certain_is_quiet(model, kind, conditional):
+    run = partial(mk.price, model, maturity=1, conditional=conditional, degree=2, rng=0)
+    certain = math.exp(-model.rate) * (kind is mk.DigitalCall)
+    assert run(kind([0, 1])).value[0] == pytest.approx(certain, abs=1e-14)
+    if not conditional:
+        with pytest.warns(mk.SampleWarning, match="Output 1"):
+            run(kind([0, 1e-6]))
+
+
+@pytest.mark.parametrize("payoff", [mk.Call(0.2), mk.Put(5)], ids=["call", "put"])
+def test_a_kink_beyond_the_last_point_is_announced(payoff):
+    run = partial(mk.price, LOGNORMAL, payoff, maturity=1, rng=0)
+    exact = mk.reference_price(LOGNORMAL, payoff, maturity=1)
+    with pytest.warns(mk.SampleWarning, match="not seen its kink.*sampling='optimal'"):
+        blind = run(sampling="random")
+    assert exact - blind.value > 100 * blind.stderr  # what the warning is for
+    # The remedy works, and a fit whose error bar is wide enough is left alone.
+    for quiet in run(sampling="optimal"), run(sampling="random", degree=1):
+        assert abs(quiet.value - exact) < 4 * quiet.stderr
 
 
 @pytest.mark.parametrize("basis", [None, *TRIO._bases])

@@ -39,10 +39,10 @@ def test_cg_iterates_are_those_of_lsqr():
 
 def test_cg_makes_one_pass_an_iteration():
     V, f, _ = system(np.linspace(1, 3, 30))
-    rows, steps = [], []
+    rows = []
     unstored = UnstoredMatrix(lambda i: rows.extend(i) or V[i], V.shape)
-    solution = cg(unstored, f, callback=steps.append)
-    assert sum(steps) == solution.iterations == len(rows) / len(V) - 1
+    solution = cg(unstored, f)
+    assert solution.iterations == len(rows) / len(V) - 1
     assert 2.95 < solution.condition_number <= 3 + 1e-9
 
 
@@ -88,9 +88,10 @@ def test_a_hopeless_condition_number_warns(solve):
 
 def test_attempt_gives_up_silently_on_a_large_condition_number():
     V, f, exact = system(np.geomspace(1, 50, 20))
-    assert attempt(V, f, max_condition=10) is None
-    assert attempt(V, f, max_condition=100, max_iterations=2) is None
-    assert_allclose(attempt(V, f, max_condition=100).coefficients, exact, atol=1e-8)
+    assert attempt(V, f, 10, 1e-10, 0) is None
+    hopeless = system(np.geomspace(1, 1e7, 30))[:2]
+    assert attempt(*hopeless, np.inf, 1e-10, 0) is None
+    assert_allclose(attempt(V, f, 100, 1e-10, 0).coefficients, exact, atol=1e-8)
 
 
 def test_rek_meets_its_bound_in_mean_square():

@@ -22,13 +22,13 @@ import sympy
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
-from mcls_kit import _checks
 from mcls_kit._checks import Array
 from mcls_kit._warnings import ConvergenceWarning, warn
 from mcls_kit.finance.formulas.black import black
 from mcls_kit.finance.payoffs import DigitalPut, Payoff, Put
 from mcls_kit.processes.process import PolynomialDiffusion
 
+_ORDER = 50
 _TOLERANCE = 1e-6  # Of max(forward, strike). A digital, being a put's slope, is allowed 1e-5.
 
 # The generator's terms c(u)·(∂/∂u)^i·(∂/∂x)^j by (i, j): the coefficients of c from degree 0 up.
@@ -43,13 +43,11 @@ def hermite_price(
     maturity: float,
     v_min: float,
     v_max: float,
-    order: int = 50,
 ) -> Array:
     """E[payoff(exp X_T)] for a state (V, X) whose coefficients depend on V alone.
 
     exp(X) must grow at a constant rate on average, as a price does.
     """
-    order = _checks.count("order", order, 4, 200)
     terms = _terms(process, parameters, float(start[0]), (v_max - v_min) / 2 or 1.0)
     forward = math.exp(start[1] + maturity * (terms[0, 1][0] + terms[0, 2][0]))
     scale = math.sqrt(v_max * maturity) or 1.0
@@ -66,18 +64,18 @@ def hermite_price(
     unit = 10.0 if payoff._digital else np.maximum(forward, payoff.strike)
     best, error = np.full(np.shape(payoff.strike), np.nan), np.full(np.shape(payoff.strike), np.inf)
     for width in np.sqrt(np.geomspace(variance, max(0.55 * scale**2, 1.5 * variance), 6)):
-        moments, doubts = _hermite_moments(terms, maturity, drift, width, order)
-        coefficients = _put_coefficients(put, mean, width, order)
+        moments, doubts = _hermite_moments(terms, maturity, drift, width, _ORDER)
+        coefficients = _put_coefficients(put, mean, width, _ORDER)
         sums = np.cumsum(coefficients * moments, axis=-1)
         # The terms oscillate, so the last one says little: watch the last third of the sums.
-        recent = sums[..., -max(order // 3, 6) :]
+        recent = sums[..., -(_ORDER // 3) :]
         doubt = (np.ptp(recent, axis=-1) + abs(coefficients) @ doubts) / unit
         best, error = np.where(doubt < error, sums[..., -1], best), np.fmin(doubt, error)
         if np.all(error < 1e-4 * _TOLERANCE):
             break
     if not np.all(error <= _TOLERANCE):
         warn(
-            f"The Hermite expansion has not converged at order {order}: its last partial sums "
+            f"The Hermite expansion has not converged at order {_ORDER}: its last partial sums "
             f"still differ by {np.max(unit * error):.1g}, and the error may be larger. It is slow "
             "for long maturities and a wide range from v_min to v_max. Use price() instead.",
             ConvergenceWarning,

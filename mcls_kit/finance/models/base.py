@@ -1,7 +1,6 @@
 """What `price` and `reference_price` need of a model, with defaults that follow from its SDE."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
@@ -26,7 +25,7 @@ MAX_PARAMETER = 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(ABC):
+class Model:
     """Base class of the models: asset prices under the pricing measure.
 
     Parameters
@@ -40,21 +39,10 @@ class Model(ABC):
     -----
     Variances, volatilities, speeds and maturities may be at most 10⁶.
 
-    A new model is a frozen, keyword-only dataclass with a method `_sde`. That gives it Euler
-    simulation, moments, an orthonormal basis and `price`. The other hooks are optional:
-
-    ``start``
-        The initial state, if there is more to it than the log price.
-    ``__post_init__``
-        Ranges of the parameters, by ``self._require(name, low, high)``.
-    ``_reference``
-        A formula for `reference_price`.
-    ``_cumulant``, ``_explosion_time``, ``_bases``
-        The moments of the price, for the bases "exponential" and "monomial".
-    ``_sampler``, ``_schemes``
-        Better ways to simulate.
-    ``_conditioned``
-        A smoother integrand with the same mean.
+    A model of your own is a frozen, keyword-only dataclass that sets `process`. The symbols of that
+    SDE are named as the fields, and its last variable is the log price. If there are others, give
+    their initial values and the log price's in a property `start`. The SDE alone gives the model
+    Euler simulation, moments, an orthonormal basis and `price`.
 
     Examples
     --------
@@ -62,10 +50,7 @@ class Model(ABC):
     >>> @dataclass(frozen=True, kw_only=True)
     ... class Lognormal(mk.Model):
     ...     sigma: float
-    ...
-    ...     @classmethod
-    ...     def _sde(cls):
-    ...         return mk.parse_sde("dX = (rate - dividend - sigma^2/2)*dt + sigma*dW")
+    ...     process = mk.parse_sde("dX = (rate - dividend - sigma^2/2)*dt + sigma*dW")
     >>> estimate = mk.price(Lognormal(spot=100, sigma=0.2), mk.Call(100), maturity=1, rng=0)
     >>> round(estimate.value)
     8
@@ -97,17 +82,28 @@ class Model(ABC):
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the symbols in `process`, by name."""
-        return {str(symbol): getattr(self, str(symbol)) for symbol in self.process.parameters}
+        names = [symbol.name for symbol in self.process.parameters]
+        if missing := [name for name in names if not hasattr(self, name)]:
+            raise TypeError(
+                f"The SDE of {type(self).__name__} has parameters that are not its fields: "
+                f"{', '.join(missing)}. Declare each as a field of the dataclass."
+            )
+        return {name: getattr(self, name) for name in names}
 
     @property
     def start(self) -> list[float]:
         """The state of `process` at time 0."""
         return [math.log(self.spot)]
 
+    # The kit's own models override the methods from here to `_price_moments`, as far as they can.
+
     @classmethod
-    @abstractmethod
     def _sde(cls) -> PolynomialDiffusion:
-        """The SDE. Its symbols are named as the fields; the last state is the log price."""
+        """`process`, built on first use so that importing the kit stays quick."""
+        raise TypeError(
+            f"{cls.__name__} has no SDE. Set `process = mk.parse_sde(...)` in a subclass of "
+            "mk.Model; help(mk.Model) has an example."
+        )
 
     def _reference(self, payoff: Payoff, maturity: float) -> Array:
         """The undiscounted price by a formula."""
