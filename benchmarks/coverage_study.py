@@ -29,7 +29,7 @@ PARTS = {
         SIZES,
         PAPER | {"interval": "classical"},
     ),
-    "optimal": ('sampling="optimal"', PROBLEMS, SIZES[:3], {"sampling": "optimal"}),
+    "optimal": ('sampling="optimal"', PROBLEMS, SIZES, {"sampling": "optimal"}),
 }
 FIXED_DEGREES, MAX_FIXED_SIZE = (1, 2, 3, 4, 5, 6, 7, 8, 10), 500
 

@@ -50,11 +50,16 @@ def product_rates(rate, n_points):
 
 
 def main():
-    quick = common.parser(__doc__).parse_args().quick
+    parser = common.parser(__doc__)
+    parser.add_argument("--products", action="store_true", help="only the speed of one product")
+    arguments = parser.parse_args()
+    quick = arguments.quick
     degree, targets = (3, QUICK) if quick else (DEGREE, TARGETS)
     rate = common.dgemm_rate(1000 if quick else 3000)
     print(f"{common.hardware()} dgemm: {rate / 1e9:.0f} Gflop/s.\n")
     product_rates(rate, 20_000 if quick else 300_000)
+    if arguments.products:
+        return
 
     exact = (2 * math.sin(0.5)) ** DIM * math.sin(DIM / 2)
     print(f"d = {DIM}, degree {degree}; the exact value is {exact:.9f}.\n")

@@ -8,7 +8,7 @@ points would take, and many more points than N measure the error that they leave
 import warnings
 
 import numpy as np
-from common import parser, table
+from common import hardware, parser, table
 
 import mcls_kit as mk
 from mcls_kit.finance.price import _problem
@@ -49,6 +49,7 @@ def bias(case, options, n_samples, n_batches):
 
 if __name__ == "__main__":
     n_samples, n_batches = (100, 1) if parser(__doc__).parse_args().quick else (2000, 25)
+    print(hardware())
     print(f"N = {n_samples:,}; each cell is ± {(n_samples / 8192 / n_batches) ** 0.5:.2f}.\n")
     table(
         ["scheme", *CASES],

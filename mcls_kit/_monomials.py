@@ -1,9 +1,11 @@
 """The exponents of the monomials of bounded total degree, in the order that the whole kit uses."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import comb
 
 
 def n_monomials(dim: int, degree: int) -> int:
@@ -24,3 +26,11 @@ def exponents(dim: int, degree: int) -> NDArray[np.int16]:
             table[row : row + count, i] += 1
             row += count
     return table
+
+
+def position(powers: NDArray[Any]) -> NDArray[np.intp]:
+    """The rows of `exponents` that hold the monomials with these powers (along the last axis)."""
+    tails = np.cumsum(powers[..., ::-1], axis=-1)
+    width = np.arange(1, powers.shape[-1] + 1)
+    earlier = comb(np.arange(tails.max(initial=0) + 1)[:, None] + width - 1, width).round()
+    return earlier[tails, width - 1].sum(axis=-1).astype(np.intp)

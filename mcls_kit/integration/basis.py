@@ -30,6 +30,8 @@ class Basis:
         Their expectations, starting with 1.
     degree : int or None
         The total degree of a basis from ``measure.basis(degree)``; None for your own.
+    exponents : ndarray
+        For a basis of polynomials only: a row for each function, with its degree in each variable.
 
     Examples
     --------
@@ -133,6 +135,3 @@ class _Leading(Basis):
 
     def _evaluate(self, x: Array) -> Array:
         return self._whole._evaluate(x)[:, : self.size]
-
-    def _sizes(self) -> Any:
-        return self._whole._sizes()[: len(self._degrees())]

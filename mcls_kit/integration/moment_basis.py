@@ -11,24 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import blas, lapack
-from scipy.special import comb
 
 from mcls_kit._checks import Array
-from mcls_kit._monomials import exponents
+from mcls_kit._monomials import exponents, position
 from mcls_kit.integration.basis import Basis
 from mcls_kit.integration.measure import UnavailableDegree
 
 # A relative error ε in the moments moves E[φⱼ²] by up to ε·A and E[φⱼ] by up to ε·√A, where
 # √A = Σₖ |coefficient of z^k in φⱼ|·‖z^k‖.
 _MAX_AMPLIFICATION = 1e10
-
-
-def position(powers: NDArray[Any]) -> NDArray[np.intp]:
-    """The rows of `exponents` that hold the monomials with these powers (along the last axis)."""
-    tails = np.cumsum(powers[..., ::-1], axis=-1)
-    width = np.arange(1, powers.shape[-1] + 1)
-    earlier = comb(np.arange(tails.max(initial=0) + 1)[:, None] + width - 1, width).round()
-    return earlier[tails, width - 1].sum(axis=-1).astype(np.intp)
 
 
 class MonomialBasis(Basis):

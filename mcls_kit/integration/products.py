@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcls_kit import _checks
 from mcls_kit._checks import Array
+from mcls_kit._covariance import square_root
 from mcls_kit._monomials import n_monomials
 from mcls_kit.integration.marginals import Normal, Uniform
 from mcls_kit.integration.product_measure import ProductMeasure
@@ -102,7 +103,7 @@ class Gaussian(ProductMeasure):
         if cov.ndim == 2 or not scale.all():
             # Rows are balanced first, so that coordinates in very different units all count.
             units = np.where(scale > 0, scale, 1)
-            scale = _checks.square_root("cov", cov if cov.ndim == 2 else np.diag(variances))
+            scale = square_root("cov", cov if cov.ndim == 2 else np.diag(variances))
             self._units, self._inverse = units, np.linalg.pinv(scale / units[:, None]) / units
         super().__init__([Normal()] * scale.shape[-1], self.mean, scale)
 

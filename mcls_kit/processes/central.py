@@ -20,9 +20,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mcls_kit._checks import Array
-from mcls_kit._monomials import exponents, n_monomials
+from mcls_kit._monomials import exponents, n_monomials, position
 from mcls_kit.integration.measure import UnavailableDegree
-from mcls_kit.integration.moment_basis import position
 from mcls_kit.processes import collocation
 from mcls_kit.processes.generator import entries
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from mcls_kit import _checks
 from mcls_kit._checks import Array
+from mcls_kit._covariance import square_root
 from mcls_kit.integration.measure import Noise
 from mcls_kit.processes.polynomials import compiled
 
@@ -130,7 +131,7 @@ class Euler:
             a[i, j] = a[j, i] = at_start(p)
         where = f"at start={self.start.tolist()}"
         try:
-            _checks.square_root("a", _checks.array("a", a))
+            square_root("a", _checks.array("a", a))
         except ValueError:
             raise ValueError(
                 f"The covariance {where} must be finite and positive semidefinite, but it is "

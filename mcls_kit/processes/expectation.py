@@ -15,8 +15,8 @@ from sympy import Expr
 
 from mcls_kit import _checks
 from mcls_kit._checks import Array
+from mcls_kit._monomials import position
 from mcls_kit.integration.measure import UnavailableDegree
-from mcls_kit.integration.moment_basis import position
 from mcls_kit.processes.generator import MAX_DEGREE, Generator
 from mcls_kit.processes.polynomials import by_name, expression, monomial, polynomial, rename, vector
 

@@ -28,9 +28,8 @@ from scipy.sparse import coo_array
 from scipy.special import comb
 
 from mcls_kit._checks import Array
-from mcls_kit._monomials import exponents, n_monomials
+from mcls_kit._monomials import exponents, n_monomials, position
 from mcls_kit.integration.measure import UnavailableDegree
-from mcls_kit.integration.moment_basis import position
 from mcls_kit.processes import display
 from mcls_kit.processes.polynomials import Powers, monomial
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from mcls_kit import _checks
 from mcls_kit._checks import Array
-from mcls_kit._monomials import exponents
+from mcls_kit._monomials import exponents, position
 from mcls_kit.integration.basis import Basis
 from mcls_kit.integration.measure import Measure, Noise
-from mcls_kit.integration.moment_basis import MomentBasis, MonomialBasis, position
+from mcls_kit.integration.moment_basis import MomentBasis, MonomialBasis
 from mcls_kit.processes.central import CentralMoments
 from mcls_kit.processes.euler import Euler
 from mcls_kit.processes.expectation import raw_moments

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcls_kit._monomials import position
 from mcls_kit._warnings import BiasWarning, warn
 from mcls_kit.integration.measure import UnavailableDegree
-from mcls_kit.integration.moment_basis import position
 
 if TYPE_CHECKING:
     from mcls_kit.processes.law import Law

@@ -59,17 +59,6 @@ class UnstoredMatrix(LinearOperator):
         super().__init__(float, tuple(_checks.count("shape", size) for size in shape))
         self._row_function, self._column_function = rows, column
 
-    def rows(self, index: Any) -> Array:
-        """V[index], for a row number, an array of them or a slice."""
-        if isinstance(index, slice):
-            return self._rows(index)
-        index = _in_range("index", index, self.shape[0])
-        return self._rows(index.ravel()).reshape(*index.shape, self.shape[1])
-
-    def column(self, j: int) -> Array:
-        """V[:, j]."""
-        return self._column(_in_range("j", j, self.shape[1]).item())
-
     def _row(self, i: int) -> Array:
         return self._rows(slice(i, i + 1))[0]
 
@@ -126,15 +115,6 @@ class UnstoredMatrix(LinearOperator):
 
     def _rmatvec(self, y: Array) -> Array:
         return self._rmatmat(y.reshape(-1, 1))
-
-
-def _in_range(name: str, value: Any, size: int) -> Any:
-    index = np.asarray(value)
-    if index.dtype.kind not in "iu":
-        raise TypeError(f"{name} must be of integer type, got {value!r}.")
-    if ((index < -size) | (index >= size)).any():
-        raise ValueError(f"{name} must be from 0 to {size - 1}, got {value!r}.")
-    return index % size
 
 
 def _output(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -74,9 +74,9 @@ def test_values_rows_and_columns(dim, degree, n_points):
     assert_allclose(basis(x), V, rtol=1e-9, atol=1e-9)
     assert_allclose(basis._christoffel(x), (V**2).sum(axis=1), rtol=1e-9)
     unstored, V = basis.unstored(x, w), np.sqrt(w)[:, None] * V
-    assert_close(unstored.rows(-1), V[-1])
+    assert_close(unstored._row(len(V) - 1), V[-1])
     for j in (0, basis.size // 2, -1):
-        assert_close(unstored.column(j), V[:, j])
+        assert_close(unstored._column(j), V[:, j])
 
 
 @pytest.mark.parametrize(

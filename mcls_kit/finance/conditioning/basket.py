@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtr
 
-from mcls_kit import _checks
 from mcls_kit._checks import Array
+from mcls_kit._covariance import principal_axes, square_root
 from mcls_kit.finance.conditioning import CannotCondition
 from mcls_kit.finance.payoffs import Payoff
 
@@ -31,16 +31,13 @@ class ConditionalBasket:
         self._values, self.n_drivers = values[random], 0
         if not random.any():
             return
-        root = _checks.square_root("correlation", covariance[np.ix_(random, random)])
+        root = square_root("correlation", covariance[np.ix_(random, random)])
         direction = _direction(root, self._values)
         self._loadings = root @ direction
         rest = root - np.outer(self._loadings, direction)
         # Principal components of what is left, with each asset counted by its share of the basket.
-        tilt = 1 + 1e-4 * np.cos(np.arange(len(root)))  # Settles ties, as in `square_root`.
-        shares = tilt * np.sqrt(self._values / self._values.sum())
+        self._rest = principal_axes(rest, np.sqrt(self._values / self._values.sum()))[:, :-1]
         self.n_drivers = len(direction) - 1
-        rest = rest @ np.linalg.svd(shares[:, None] * rest, full_matrices=False)[2][:-1].T
-        self._rest = rest * np.where(tilt**3 @ rest < 0, -1, 1)
 
     def __call__(self, z: Array) -> Array:
         payoff = self._payoff

@@ -17,6 +17,7 @@ from scipy.special import ndtri
 
 from mcls_kit import _checks
 from mcls_kit._checks import Array
+from mcls_kit._covariance import square_root
 from mcls_kit.finance.conditioning import CannotCondition
 from mcls_kit.finance.conditioning.basket import ConditionalBasket
 from mcls_kit.finance.formulas.black import black
@@ -91,7 +92,7 @@ class BlackScholes(Model):
             raise ValueError(f"correlation must have ones on its diagonal, got {np.diag(matrix)}.")
         if (largest := np.max(np.abs(self.correlation))) > 1 + 1e-6:
             raise ValueError(f"correlation must lie between -1 and 1, but reaches ±{largest:g}.")
-        _checks.square_root("correlation", matrix)
+        square_root("correlation", matrix)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._key() == other._key()
@@ -200,7 +201,7 @@ class BlackScholes(Model):
         mean = np.log(self._forward(maturity)) - np.diag(covariance) / 2
         if basis == "orthonormal":
             return np.exp, Gaussian(self.n_assets, mean, covariance)
-        root = _checks.square_root("correlation", covariance)
+        root = square_root("correlation", covariance)
         if basis == "legendre" and root.size:
             return partial(_from_cube, mean, root), UniformCube(root.shape[1])
         return partial(_from_drivers, mean, root), _drivers(root.shape[1])
