@@ -104,6 +104,14 @@ def test_expectations_match_closed_forms():
     assert tiny == pytest.approx(math.prod(range(1, 20, 2)) * 1e-60, rel=1e-13, abs=0)
 
 
+def test_moments_of_a_process_too_large_for_a_dense_exponential():
+    # 3,003 monomials. The sum of the ten is an Ornstein-Uhlenbeck process with variance rate 10.
+    process = mk.parse_sde("\n".join(f"dx{i} = -x{i} dt + dW{i}" for i in range(10)))
+    normal = stats.norm(10 * math.exp(-3), math.sqrt(5 * (1 - math.exp(-6))))
+    fifth = process.expectation(sum(process.state) ** 5, 3, [1] * 10)
+    assert fifth == pytest.approx(normal.moment(5), rel=1e-12)
+
+
 def test_closed_formulas():
     expected = theta + (v - theta) * sympy.exp(-kappa * t)
     assert (CIR.expectation(v, t, [v]) - expected).expand() == 0

@@ -178,6 +178,12 @@ def test_steps_are_few_where_euler_is_good_and_the_user_is_told_where_it_is_not(
             law.sample(100, rng=0)
 
 
+def test_the_user_is_told_where_the_steps_cannot_be_chosen():
+    many = mk.parse_sde("\n".join(f"dX{i} = -X{i} dt + dW{i}" for i in range(41)))
+    with pytest.warns(mk.BiasWarning, match="cannot be estimated for this process; using 30"):
+        assert many.law(1, [0] * 41).sample(100, rng=0).shape == (100, 41)
+
+
 def test_full_truncation_as_published():
     # Lord, Koekkoek and van Dijk (2010), where the Feller condition fails.
     law = CIR.law(5, 0.04, {"kappa": 0.5, "theta": 0.04, "sigma": 1}, n_steps=10)

@@ -29,3 +29,9 @@ def test_runs_depend_on_the_seed_alone():
 def test_bad_arguments(run, n_runs, words):
     with pytest.raises((TypeError, ValueError), match=words):
         repeat(run, n_runs)
+
+
+@pytest.mark.parametrize("option", ["executor", "progress"])
+def test_bad_options(option):
+    with pytest.raises(TypeError, match=f"{option} must be .* got 4"):
+        repeat(pair, 2, **{option: 4})
