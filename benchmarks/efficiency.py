@@ -156,14 +156,14 @@ def heston_table(title, n, n_seeds):
     p, maturity, step_counts, degree, exponential_degree = HESTON[title]
     peers = {
         "PyFENG": {
-            f"{steps} steps" + ", antithetic" * pairs: partial(
+            f"{steps} step(s)" + ", antithetic" * pairs: partial(
                 pyfeng_heston, p, maturity, n, steps, pairs
             )
             for steps in step_counts
             for pairs in (True, False)
         },
         "QuantLib": {
-            f"{steps} steps": partial(quantlib_heston, p, maturity, n, steps)
+            f"{steps} step(s)": partial(quantlib_heston, p, maturity, n, steps)
             for steps in step_counts[:3]
         },
     }
@@ -213,6 +213,7 @@ def main():
     quick = parser(__doc__).parse_args().quick
     n_paths, n_points, n_seeds = (4096, 2048, 3) if quick else (65_536, 32_768, 30)
     warnings.simplefilter("error", mk.BiasWarning)
+    warnings.simplefilter("ignore", mk.SampleWarning)  # Every run counts, doubtful or not.
     print(hardware(), f"{n_seeds} seeds; {n_paths:,} paths; {n_points:,} basket points.\n")
     print("First call {:.3f} s, then {:.3f} s (N = 10,000).\n".format(*in_new_process(first_calls)))
     for title in HESTON:

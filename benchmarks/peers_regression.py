@@ -1,7 +1,7 @@
 """The sine integral by regression on the same random points: mk.fit, OpenTURNS and chaospy.
 
 Each time covers building the basis, the fit and the integral. Only mk.fit also gives an interval.
-OpenTURNS runs with SVD, its default, and with Cholesky, its fastest decomposition.
+OpenTURNS runs with QR, its default, and with Cholesky, its fastest decomposition.
 """
 
 import math
@@ -44,16 +44,12 @@ def with_chaospy(x, y, degree):
 
 
 def main():
-    parser = common.parser(__doc__)
-    parser.add_argument("--svd", action="store_true", help="SVD at d = 10 too: many minutes")
-    arguments = parser.parse_args()
-    quick = arguments.quick
+    quick = common.parser(__doc__).parse_args().quick
     degree, n = (3, 2000) if quick else (5, 20_000)
-    peers = {f"OpenTURNS, {m}": partial(openturns, m) for m in ("SVD", "Cholesky")}
+    peers = {f"OpenTURNS, {m}": partial(openturns, m) for m in ("QR", "Cholesky")}
     print(f"{common.hardware()} OpenTURNS {ot.__version__}, chaospy {chaospy.__version__}.")
     print(f"Degree {degree}, N = {n:,}.\n")
-    large = {name: peer for name, peer in peers.items() if arguments.svd or "SVD" not in name}
-    for dim, others in ((5, {**peers, "chaospy": with_chaospy}), (10, large)):
+    for dim, others in ((5, {**peers, "chaospy": with_chaospy}), (10, peers)):
         x = mk.UniformCube(dim).sample(n, rng=0)
         y = np.sin(x.sum(axis=1))
         exact = (2 * math.sin(0.5)) ** dim * math.sin(dim / 2)

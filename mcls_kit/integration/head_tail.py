@@ -29,7 +29,7 @@ from mcls_kit._monomials import n_monomials
 _MAX_GROWTH = 1e4
 _MAX_DEGREE = 16
 # Heads and tails of one chunk of points: enough to hide Python's overhead, few enough for cache.
-_CHUNK_ENTRIES = 2**19
+_CHUNK_ENTRIES = 2**20
 
 
 class HeadTail:
@@ -48,7 +48,7 @@ class HeadTail:
 
         # Heads are built on the variables in reverse, so those that end late come first.
         last = d - _tuples(d, a)[:, 0]
-        height = 8 * max(1, round(math.sqrt(self._n_heads) / 8))
+        height = 8 * max(2, round(math.sqrt(self._n_heads) / 5))
         self._strips: list[tuple[slice, int, slice]] = []
         row_end = np.empty(self._n_heads, dtype=np.intp)
         size = 0
