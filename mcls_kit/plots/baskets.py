@@ -42,13 +42,13 @@ def plot_coordinates(fits: Mapping[str, Fit], errors: Mapping[str, Array]) -> Pi
 
         ratios = rmse(errors[name]) / rmse(errors[name])[0]
         summary.plot(ratios, _STYLES[name], color=COLORS["mcls"], markersize=4, label=name)
-    panels[1].legend(loc="upper center", fontsize=9, frameon=False, ncols=2, handlelength=1.2)
+    panels[1].legend(loc="upper center", ncols=2, handlelength=1.2)
     summary.axhline(1, color=COLORS["mc"])
     summary.axvline(fit.degree, color=COLORS["neutral"], alpha=0.25, linewidth=8, zorder=0)
     log_scale(summary, "y")
     summary.set(xlabel="degree", ylabel="RMSE ÷ Monte Carlo's", ylim=(0.02, 100))
     summary.set(xticks=range(len(ratios)))
-    summary.legend(loc="upper left", fontsize=9, frameon=False, labelspacing=0.2)
+    summary.legend(loc="upper left", labelspacing=0.2)
     summary.set_title(f"{len(errors[name])} runs of {len(fit.x):,} points")
     return fig
 
@@ -77,6 +77,6 @@ def plot_averaged(study: Averaged) -> Picture:
             x, y, style, color=COLORS[color], markersize=4, label=f"{name} = {spread:.3g}"
         )
     left_over.set(xlabel="position across the lines", ylabel="value", xlim=(-4, 4), ylim=(-15, 300))
-    left_over.legend(loc="upper left", fontsize=9, edgecolor="none", framealpha=0.9)  # over points
+    left_over.legend(loc="upper left", frameon=True)  # over points
     left_over.set_title("What is left to simulate")
     return fig

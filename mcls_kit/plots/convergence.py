@@ -22,9 +22,9 @@ def plot_error_and_width(study: Convergence, titles: Sequence[str] = ()) -> Pict
                 ax.plot(study.sizes, curve, "o-", color=color, markersize=3.5, label=label)
             log_scale(ax)
             ax.set(xlabel="number of points N", ylabel=name)
-            ax.set_title(titles[row] if len(titles) else "", fontsize=10)
+            ax.set_title(titles[row] if len(titles) else "")
     legend = axes[0, 1]
     low, high = legend.get_ylim()
     legend.set_ylim(low, high * (high / low) ** 0.3)
-    legend.legend(loc="upper right", fontsize=9, frameon=False, ncols=2, columnspacing=1)
+    legend.legend(loc="upper right", ncols=2, columnspacing=1)
     return fig

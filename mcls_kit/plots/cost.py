@@ -16,7 +16,7 @@ def plot_error_against_cost(panels: Mapping[str, Sequence[Curve]]) -> Picture:
     fig, _ = figure(len(panels), height=3.6)
     for ax, (title, curves) in zip(fig.axes, panels.items(), strict=True):
         _draw(ax, curves, [curve.cost() for curve in curves], "cost in flops", title)
-    fig.axes[0].legend(loc="lower left", fontsize=9, frameon=False)
+    fig.axes[0].legend(loc="lower left")
     return fig
 
 
@@ -31,8 +31,7 @@ def plot_race(curves: Sequence[Curve], evaluation_cost: float) -> Picture:
     low, high = right.get_ylim()
     for ax in (left, right):
         ax.set_ylim(low * (low / high) ** 0.25, high)  # room for the legend
-    left.legend([curve.label.split(",")[0] for curve in curves], loc="lower left", fontsize=9)
-    left.get_legend().set_frame_on(False)
+    left.legend([curve.label.split(",")[0] for curve in curves], loc="lower left")
     return fig
 
 
@@ -46,7 +45,7 @@ def plot_points(samples: Mapping[str, Array]) -> Picture:
         name, color = ("Sobol", "sobol") if sampling == "sobol" else ("Random", "mc")
         ax.plot(*x.T, ".", color=COLORS[color], markersize=5)
         ax.set(xlabel="x₁", ylabel="x₂", aspect="equal", xticks=[0, 1], yticks=[0, 1])
-        ax.set_title(f"{name} points: {empty.sum()} empty cells", fontsize=10)
+        ax.set_title(f"{name} points: {empty.sum()} empty cells")
     return fig
 
 
@@ -69,4 +68,4 @@ def _draw(
         ax.plot(span, error * np.sqrt(span[0] / span), color=color, linewidth=0.7)
     log_scale(ax)
     ax.set(xlabel=xlabel, ylabel="RMSE")
-    ax.set_title(title, fontsize=10)
+    ax.set_title(title)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
+from mcls_kit.plots.error_bars import draw_intervals
 from mcls_kit.plots.style import COLORS, Picture, degree_color, figure, log_scale
 from mcls_kit.studies.convergence import Convergence
 from mcls_kit.studies.discretization import OneStep, StepBias
@@ -12,24 +13,15 @@ from mcls_kit.studies.discretization import OneStep, StepBias
 _NAMES = {"euler": "Euler", "qe": "QE"}
 
 
-def plot_intervals(study: Convergence) -> Picture:
-    """The 95% interval of every run, for a study of one size and one degree."""
+def plot_biased_intervals(study: Convergence) -> Picture:
+    """The 95% interval of every run, and their average error, for one size and one degree."""
     fig, ax = figure()
-    errors, halves = (study.values - study.exact).ravel(), study.widths.ravel() / 2
-    runs, holds = np.arange(1, len(errors) + 1), np.abs(errors) <= halves
-    for chosen, color, label in [(holds, "neutral", "holds it"), (~holds, "mc", "misses it")]:
-        x, y, half = runs[chosen], errors[chosen], halves[chosen]
-        ax.vlines(x, y - half, y + half, color=COLORS[color], linewidth=2.5, label=label)
-    ax.plot(runs, errors, ".", color=COLORS["exact"], markersize=3)
-    ax.axhline(0, color=COLORS["exact"], linewidth=1, label="true price")
-    ax.axhline(errors.mean(), color=COLORS["euler"], linestyle="--", linewidth=1, label="average")
-    ax.set(xlabel="run", ylabel="estimate − true price", ylim=(-0.02, 0.03))
-    ax.legend(loc="lower center", fontsize=9, frameon=False, ncols=4)
-    ax.set_title(
-        f"{holds.sum()} of {len(runs)} intervals hold the true price.   Average error "
-        f"{errors.mean():.4f}, standard error of one run {halves.mean() / 1.96:.4f}",
-        fontsize=10,
-    )
+    errors, widths = (study.values - study.exact).ravel(), study.widths.ravel()
+    draw_intervals(ax, errors, widths, "Monte Carlo intervals", COLORS["mc"])
+    label = f"average error {errors.mean():.4f}; standard error of a run {widths.mean() / 3.92:.4f}"
+    ax.axhline(errors.mean(), color=COLORS["euler"], linestyle="--", linewidth=1, label=label)
+    ax.set(ylim=(-0.02, 0.03))
+    ax.legend(loc="lower center")
     return fig
 
 
@@ -43,8 +35,8 @@ def plot_one_step(step: OneStep) -> Picture:
         ax.stairs(100 * step.exact, step.edges, color=COLORS["exact"], label="exact law")
         ax.set(xlabel="variance after one step", ylabel="% of the paths")
         ax.set(xlim=step.edges[[0, -1]], ylim=(0, top))
-        ax.legend(loc="upper right", fontsize=9, frameon=False)
-        ax.set_title(f"{_NAMES[scheme]}: {step.negative[scheme]:.0%} below zero", fontsize=10)
+        ax.legend(loc="upper right")
+        ax.set_title(f"{_NAMES[scheme]}: {step.negative[scheme]:.0%} below zero")
     return fig
 
 
@@ -57,7 +49,7 @@ def plot_orders(cases: Mapping[str, tuple[StepBias, int]]) -> Picture:
         start = 3 * max(abs(bias[study.steps.index(8), 0]) for bias in study.bias.values())
         ax.plot(ends, start * (8 / ends) ** order, "--", color=COLORS["neutral"], linewidth=1)
         ax.text(9.5, 1.15 * start, f"slope of order {order}", fontsize=9, color="0.35")
-        ax.set_title(title, fontsize=10)
+        ax.set_title(title)
     return fig
 
 
@@ -72,7 +64,7 @@ def plot_bias_by_degree(cases: Mapping[str, tuple[StepBias, int]]) -> Picture:
         ax.bar(degrees, bias, yerr=2 * noise, color=colors, error_kw={"linewidth": 1})
         ax.axhline(0, color=COLORS["exact"], linewidth=0.8)
         ax.set(xlabel="degree", ylabel="bias × 10,000", xticks=degrees)
-        ax.set_title(title, fontsize=10)
+        ax.set_title(title)
     return fig
 
 
@@ -82,7 +74,7 @@ def plot_bias_and_coverage(study: StepBias, degree: int, n_samples: int) -> Pict
     stderr = study.spread["qe"][-1, degree] / np.sqrt(n_samples)
     left.axhline(stderr, color=degree_color(degree, 4), linestyle="--", label="std. error")
     _draw_bias(left, study, degree)
-    left.set_title("Bias and standard error", fontsize=10)
+    left.set_title("Bias and standard error")
 
     right.axhline(95, color=COLORS["exact"], linewidth=1, label="promised")
     for scheme, name in _NAMES.items():
@@ -90,8 +82,8 @@ def plot_bias_and_coverage(study: StepBias, degree: int, n_samples: int) -> Pict
         right.plot(study.steps, coverage, "o-", color=COLORS[scheme], markersize=4, label=name)
     _steps_axis(right, study)
     right.set(ylabel="% that hold the true price", ylim=(-3, 118), yticks=[0, 25, 50, 75, 95])
-    right.legend(loc="upper center", fontsize=9, frameon=False, ncols=3, columnspacing=1)
-    right.set_title("The 95% intervals", fontsize=10)
+    right.legend(loc="upper center", ncols=3, columnspacing=1)
+    right.set_title("The 95% intervals")
     return fig
 
 
@@ -109,7 +101,7 @@ def plot_budgets(study: StepBias, budgets: list[int]) -> Picture:
         _steps_axis(ax, study)
         log_scale(ax, "y")
         ax.set(ylabel="RMSE", xlim=(0.7 * steps[0], 10 * steps[-1]), ylim=(2e-4, 0.05))
-        ax.set_title(name, fontsize=10)
+        ax.set_title(name)
     return fig
 
 
@@ -123,7 +115,7 @@ def _draw_bias(ax: Axes, study: StepBias, degree: int) -> None:
     _steps_axis(ax, study)
     log_scale(ax, "y")
     ax.set(ylabel="size of the bias (▽: at most)", ylim=(3e-6, 0.3))
-    ax.legend(loc="upper right", fontsize=9, frameon=False, ncols=3, columnspacing=1)
+    ax.legend(loc="upper right", ncols=3, columnspacing=1)
 
 
 def _steps_axis(ax: Axes, study: StepBias) -> None:

@@ -53,7 +53,7 @@ def plot_coverage(studies: Mapping[str, Convergence]) -> Picture:
     right.set(xlabel="number of points N", ylabel="median width")
     left.set_title("How often the interval holds")
     right.set_title("What that costs")
-    left.legend(loc="lower right", fontsize=9, frameon=False)
+    left.legend(loc="lower right")
     return fig
 
 
@@ -67,7 +67,7 @@ def plot_claims(studies: Mapping[str, Convergence]) -> Picture:
     ax.plot(study.degrees, needed, color=COLORS["exact"], label="needed to hold 95% of the runs")
     log_scale(ax, "y")
     ax.set(xlabel="degree", ylabel="half-width of the interval", xticks=study.degrees)
-    ax.legend(loc="upper left", fontsize=9, frameon=False)
+    ax.legend(loc="upper left")
     return fig
 
 
@@ -83,5 +83,5 @@ def plot_left_out(x: Array, residuals: Array, leverage: Array) -> Picture:
     right.plot(x, residuals, ".", color=COLORS["classical"], label="point in the fit")
     right.set(xlabel="log price", ylabel="f − p")
     right.set_title("So their residuals flatter it")
-    right.legend(loc="upper center", fontsize=9, frameon=False)
+    right.legend(loc="upper center")
     return fig

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from mcls_kit._checks import Array
 from mcls_kit.plots.style import COLORS, Picture, figure, log_scale
-from mcls_kit.studies.kaczmarz import Convergence, Walk
+from mcls_kit.studies.kaczmarz import Bounds, Walk
 
 _NAMES = {"kaczmarz": "Plain Kaczmarz", "rek": "Extended Kaczmarz", "cg": "CG", "qr": "QR"}
 
@@ -17,12 +17,12 @@ def plot_walk(walk: Walk, step: int) -> Picture:
     """The path in the plane up to `step`, beside its distance from the solution."""
     fig, (left, right) = figure(2, height=3.5)
     _draw_walk(left, walk, step)
-    left.set_title(f"After step {step}", fontsize=10)
+    left.set_title(f"After step {step}")
     distances = np.linalg.norm(walk.iterates[: step + 1] - walk.solution, axis=1)
     right.plot(distances, ".-", color=COLORS[walk.method])
     log_scale(right, "y")
     right.set(xlabel="step", ylabel="‖c − c*‖", xlim=(-1, len(walk.rows) + 1), ylim=(1e-4, 10))
-    right.set_title(f"Distance from the solution: {distances[-1]:.2g}", fontsize=10)
+    right.set_title(f"Distance from the solution: {distances[-1]:.2g}")
     return fig
 
 
@@ -34,11 +34,11 @@ def plot_walks(walks: Sequence[Walk], step: int) -> Picture:
         if walk.method == "rek":
             _draw_lines(ax, walk.V, walks[0].targets[0], linestyle=":", linewidth=0.8)
         distance = np.linalg.norm(walk.iterates[step] - walk.solution)
-        ax.set_title(f"{_NAMES[walk.method]}: distance {distance:.2g}", fontsize=10)
+        ax.set_title(f"{_NAMES[walk.method]}: distance {distance:.2g}")
     return fig
 
 
-def plot_bounds(found: Convergence) -> Picture:
+def plot_bounds(found: Bounds) -> Picture:
     """The measured error of both methods, their bounds, and the estimate's standard error."""
     fig, ax = figure(height=3.6)
     for method, measured in found.measured.items():
@@ -49,8 +49,8 @@ def plot_bounds(found: Convergence) -> Picture:
     log_scale(ax, "y")
     ax.set(xlabel="step", ylabel="‖c − c*‖, root mean square", xlim=(0, steps[-1]))
     ax.set(ylim=(1e-10, 1e3))
-    ax.set_title(f"Condition number κ = {found.condition_number:.3g}", fontsize=10)
-    ax.legend(loc="lower left", fontsize=9, framealpha=0.9, edgecolor="none")
+    ax.set_title(f"Condition number κ = {found.condition_number:.3g}")
+    ax.legend(loc="lower left", frameon=True)
     return fig
 
 
@@ -62,7 +62,7 @@ def plot_work(curves: Mapping[str, tuple[Array, Array]]) -> Picture:
         ax.plot(flops / 1e6, errors, style, color=COLORS[solver], label=_NAMES[solver])
     log_scale(ax, "y")
     ax.set(xlabel="millions of flops", ylabel="relative error of c", xlim=0, ylim=(1e-9, 5))
-    ax.legend(loc="center", bbox_to_anchor=(0.72, 0.6), fontsize=9, frameon=False)
+    ax.legend(loc="center", bbox_to_anchor=(0.72, 0.6))
     return fig
 
 

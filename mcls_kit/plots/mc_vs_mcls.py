@@ -90,7 +90,7 @@ def _draw_fit(ax: Axes, fit: Fit, x: Array, grid: Array, label: str) -> None:
     ax.plot(x, fit.y, ".", color=COLORS["exact"], markersize=size, markeredgewidth=0, zorder=3)
     ax.plot(grid, fit.f, color=COLORS["exact"], linewidth=1, label=label)
     ax.plot(grid, fit.p, color=_color(fit.degree), linewidth=1.8, label="fit p")
-    ax.legend(loc="upper left", fontsize=9, frameon=False, ncols=2, handlelength=1.2)
+    ax.legend(loc="upper left", ncols=2, handlelength=1.2)
 
 
 def _draw_histograms(ax: Axes, errors: Array, degree: int) -> None:

@@ -15,7 +15,7 @@ def plot_moments(study: Moments, power: int) -> Picture:
     upper = mean + np.sqrt(np.maximum(study.exact[:, 2] - mean**2, 0))
     left.plot(t, upper, "--", color=COLORS["exact"], linewidth=1, label="+ one standard deviation")
     left.set(xlabel="time in years", ylabel="v", xlim=(0, t[-1]), ylim=(0, 0.5))
-    left.set_title("Fifteen of the paths", fontsize=10)
+    left.set_title("Fifteen of the paths")
 
     values, exact = study.paths**power, study.exact[:, power]
     average, margin = values.mean(axis=1), 2 * values.std(axis=1) / np.sqrt(values.shape[1])
@@ -25,7 +25,7 @@ def plot_moments(study: Moments, power: int) -> Picture:
     right.set(xlabel="time in years", ylabel=f"E[v{' ²³⁴⁵⁶'[power - 1].strip()}]")
     right.set(xlim=(0, t[-1]), ylim=(0, 2 * exact.max()))
     right.ticklabel_format(axis="y", scilimits=(-3, 3))
-    right.set_title(f"{values.shape[1]:,} paths", fontsize=10)
+    right.set_title(f"{values.shape[1]:,} paths")
     for ax in (left, right):
-        ax.legend(loc="upper left", fontsize=9, frameon=False)
+        ax.legend(loc="upper left")
     return fig

@@ -19,12 +19,12 @@ def plot_law_and_smile(standard: Array, smile: Array) -> Picture:
     log_scale(left, "y")
     left.set(xlabel="standard deviations from the mean", ylabel="density")
     left.set(xlim=(-6, 6), ylim=(1e-4, 1.5))
-    left.legend(loc="upper left", fontsize=9, frameon=False)
-    left.set_title("The log price at maturity", fontsize=10)
+    left.legend(loc="upper left")
+    left.set_title("The log price at maturity")
 
     right.axhline(20, color=COLORS["exact"], linestyle="--", linewidth=1, label="Black–Scholes")
     _draw_smile(right, smile, "Heston", (10, 30))
-    right.set_title("The smile", fontsize=10)
+    right.set_title("The smile")
     return fig
 
 
@@ -35,11 +35,11 @@ def plot_smiles(smiles: Smiles) -> Picture:
         ax.plot(STRIKES, 100 * runs.T, color=COLORS["mcls" if degree else "mc"], linewidth=0.8)
         _draw_smile(ax, smiles.exact, "exact", (12, 28))
         name = f"Degree {degree}" if degree else "Monte Carlo"
-        ax.set_title(f"{name}: {np.isnan(runs).mean():.0%} have no volatility", fontsize=10)
+        ax.set_title(f"{name}: {np.isnan(runs).mean():.0%} have no volatility")
     return fig
 
 
 def _draw_smile(ax: Axes, smile: Array, label: str, limits: tuple[float, float]) -> None:
     ax.plot(STRIKES, 100 * smile, color=COLORS["exact"], linewidth=1.8, label=label)
     ax.set(xlabel="strike", ylabel="implied volatility, %", xlim=STRIKES[[0, -1]], ylim=limits)
-    ax.legend(loc="upper right", fontsize=9, frameon=False)
+    ax.legend(loc="upper right")

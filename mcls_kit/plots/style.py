@@ -7,6 +7,7 @@ fraction of a second and its axes stay put when a slider moves.
 
 import io
 import math
+from functools import partial
 from typing import Any
 
 from matplotlib import colormaps, ticker
@@ -66,6 +67,10 @@ class _Panel(Axes):
         options: dict[str, Any] = {"y": 1.0, "fontsize": 10, **kwargs}
         return super().set_title(*args, **options)
 
+    def legend(self, *args: Any, **kwargs: Any) -> Any:
+        look = {"fontsize": 9, "frameon": False, "framealpha": 0.9, "edgecolor": "none"}
+        return super().legend(*args, **look | kwargs)
+
 
 def figure(columns: int = 1, *, rows: int = 1, height: float = 3.3) -> tuple[Picture, Any]:
     """A figure of the common width, and its axes as `matplotlib.pyplot.subplots` returns them.
@@ -106,7 +111,7 @@ def log_scale(ax: Axes, which: str = "xy") -> None:
         ax.set(**{f"{name}scale": "log"})
         axis = getattr(ax, f"{name}axis")
         axis.set_major_locator(_Decades(numticks=7))
-        axis.set_major_formatter(_label)
+        axis.set_major_formatter(partial(_label, axis))
         axis.set_minor_locator(ticker.NullLocator())
 
 
@@ -123,9 +128,12 @@ class _Decades(ticker.LogLocator):
         return super().tick_values(vmin, vmax)
 
 
-def _label(value: float, position: int) -> str:
-    if 1e-2 <= value <= 1e3:
-        return f"{value:g}"
+def _label(axis: Any, value: float, position: int) -> str:
+    """Plain numbers if all those on the axis are short, and powers of ten otherwise."""
+    low, high = sorted(axis.get_view_interval())
+    shown = [tick for tick in axis.get_majorticklocs() if low <= tick <= high]
+    if 0.5 < value < 20 or all(0.9e-3 < tick < 1.1e4 for tick in shown):
+        return f"{value:,g}"
     power = math.floor(math.log10(value) + 1e-9)
     factor = f"{value / 10.0**power:.3g}"
     return ("" if factor == "1" else factor + "·") + "10" + str(power).translate(_SUPERSCRIPTS)

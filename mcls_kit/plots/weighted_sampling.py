@@ -22,9 +22,7 @@ def plot_fit_and_degrees(
     """One run, beside the errors of many from `errors_by_sampling`. The first degree must be 0."""
     fig, (left, right) = figure(2)
     _draw_fit(left, fit)
-    left.set_title(
-        f"One run at degree {len(fit.gram) - 1}: off by {abs(fit.error):.2g}", fontsize=10
-    )
+    left.set_title(f"One run at degree {len(fit.gram) - 1}: off by {abs(fit.error):.2g}")
     for sampling, values in errors.items():
         median, worst = np.quantile(np.abs(values), [0.5, 1], axis=0)
         right.plot(degrees, median, ".-", color=_COLORS[sampling], label=_NAMES[sampling])
@@ -34,8 +32,8 @@ def plot_fit_and_degrees(
     )
     log_scale(right, "y")
     right.set(xlabel="degree", ylabel="size of the error", xlim=(0, degrees[-1]), ylim=(1e-4, 1e4))
-    right.set_title(f"{len(values)} runs: from the median to the worst", fontsize=10)
-    right.legend(loc="upper left", fontsize=9, frameon=False)
+    right.set_title(f"{len(values)} runs: from the median to the worst")
+    right.legend(loc="upper left")
     return fig
 
 
@@ -51,7 +49,7 @@ def plot_polynomial(basis: Basis, c: Array, x: Array) -> Picture:
         ax.plot(grid, basis(grid) @ c, color=COLORS["mcls"], linewidth=1.8)
         ax.plot(x, basis(x) @ c, ".", color=COLORS["exact"], markersize=5)
         ax.set(xlabel="x", ylabel="q(x)", xlim=span + np.ptp(span) * np.array([-0.02, 0.02]))
-        ax.set_title(title, fontsize=10)
+        ax.set_title(title)
     return fig
 
 
@@ -70,11 +68,11 @@ def plot_spike_heights(bases: Sequence[Basis]) -> Picture:
     right.axhline(1, color=COLORS["neutral"], linewidth=1, label="uniform law")
     log_scale(left, "y")
     left.set(xlabel="x", ylabel="s(x)")
-    left.set_title("How tall a spike can be", fontsize=10)
+    left.set_title("How tall a spike can be")
     right.set(xlabel="x", ylabel="s(x) / (n + 1)", ylim=(0, 5))
-    right.set_title("The same curves, scaled to area 1", fontsize=10)
+    right.set_title("The same curves, scaled to area 1")
     for ax in (left, right):
-        ax.legend(loc="upper center", fontsize=9, frameon=False)
+        ax.legend(loc="upper center")
     return fig
 
 
@@ -85,17 +83,17 @@ def plot_fits_and_grams(fits: Sequence[WeightedFit]) -> Picture:
         for ax, start, width in [(left, 0.07, 0.38), (middle, 0.49, 0.21), (right, 0.8, 0.17)]:
             _place(ax, start, width)
         _draw_fit(left, fit)
-        left.set_title(f"{_NAMES[fit.sampling]}: off by {abs(fit.error):.2g}", fontsize=10)
+        left.set_title(f"{_NAMES[fit.sampling]}: off by {abs(fit.error):.2g}")
         middle.imshow(fit.gram, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
         middle.set_axis_off()
-        middle.set_title("Gram matrix", fontsize=10)
+        middle.set_title("Gram matrix")
         right.plot(
             np.maximum(fit.eigenvalues, 1e-6), ".", color=_COLORS[fit.sampling], clip_on=False
         )
         log_scale(right, "y")
         right.set(xlabel="largest to smallest", ylabel="eigenvalue", ylim=(1e-6, 100), xticks=[])
         right.set_yticks([1e-6, 1e-3, 1])
-        right.set_title(f"κ = {fit.condition_number:.3g}", fontsize=10)
+        right.set_title(f"κ = {fit.condition_number:.3g}")
     return fig
 
 
@@ -113,8 +111,8 @@ def plot_condition_maps(maps: Sequence[ConditionMap]) -> Picture:
         log_scale(ax)
         ax.set(xlabel="basis functions, n + 1", ylabel="points N", xlim=(2, 64), ylim=(2, 4096))
         ax.set_xticks([2, 4, 8, 16, 32, 64])
-        ax.set_title(_NAMES[found.sampling], fontsize=10)
-    axes[1].legend(loc="upper left", fontsize=9, frameon=False)
+        ax.set_title(_NAMES[found.sampling])
+    axes[1].legend(loc="upper left")
     bar = fig.colorbar(bands, fig.add_axes((0.885, 0.16, 0.015, 0.74)), label="condition number κ")
     bar.set_ticks(np.log(_BANDS).tolist(), labels=["1", "2", "3", "10", "100", "10⁴"], fontsize=9)
     return fig
@@ -137,4 +135,4 @@ def _draw_fit(ax: Axes, fit: WeightedFit) -> None:
     ax.plot(fit.x, fit.y, ".", color=COLORS["exact"], markersize=size, markeredgewidth=0)
     ax.set(xlabel="x", ylabel="value", xlim=span + 0.02 * np.ptp(span) * np.array([-1, 1]))
     ax.set(ylim=(-1.2, 3.4), yticks=range(4))
-    ax.legend(loc="upper center", fontsize=9, frameon=False, ncols=2, handlelength=1.2)
+    ax.legend(loc="upper center", ncols=2, handlelength=1.2)

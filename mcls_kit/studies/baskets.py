@@ -13,7 +13,7 @@ import mcls_kit as mk
 from mcls_kit import _checks
 from mcls_kit._checks import Array, Seed
 from mcls_kit.finance.payoffs import Payoff
-from mcls_kit.studies.mc_vs_mcls import Problem
+from mcls_kit.studies.problems import Problem
 
 _SPOT, _MATURITY = 100, 5
 

@@ -19,7 +19,8 @@ from mcls_kit import _checks
 from mcls_kit._checks import Array, Seed
 from mcls_kit._monomials import n_monomials
 from mcls_kit.integration.measure import MAX_DEGREE
-from mcls_kit.studies.mc_vs_mcls import Problem, rmse
+from mcls_kit.studies.mc_vs_mcls import rmse
+from mcls_kit.studies.problems import PAPER_KINK, Problem, peaks, sine
 from mcls_kit.studies.runs import repeat
 from mcls_kit.studies.weighted_sampling import draw
 
@@ -46,42 +47,9 @@ class Curve:
         return self.n_samples * (evaluation_cost + 2 * self.n_basis * self.steps)
 
 
-def _sine(frequency: float, x: Array) -> Array:
-    return np.sin(frequency * x.sum(axis=1))
-
-
-def _vee(x: Array) -> Array:
-    return np.abs(x[:, 0] - 0.5)
-
-
-def _peaks(x: Array) -> Array:
-    return np.exp(-np.abs(x - 0.5)).sum(axis=1)
-
-
-def _step(x: Array) -> Array:
-    return 1.0 * (x.sum(axis=1) % 1 < 1 / 3)
-
-
-def sine(dim: int, frequency: float = 1) -> Problem:
-    """sin(frequency · Σx) on the unit cube."""
-    half = frequency / 2
-    exact = (math.sin(half) / half) ** dim * math.sin(dim * half)
-    return Problem(partial(_sine, frequency), mk.UniformCube(dim), exact)
-
-
-def peaks(dim: int) -> Problem:
-    """Σ exp(-|x - ½|) on the unit cube: a kink in each coordinate."""
-    return Problem(_peaks, mk.UniformCube(dim), 2 * dim * (1 - math.exp(-0.5)))
-
-
-def stripes(dim: int) -> Problem:
-    """1 where the fractional part of Σx is below ⅓, else 0: jumps in every direction."""
-    return Problem(_step, mk.UniformCube(dim), 1 / 3)
-
-
 # For each dimension in the paper's figures: its fixed n, and its two integrands.
 PAPER_CASES = {
-    1: (50, {"|x − ½|": Problem(_vee, mk.UniformCube(1), 0.25), "sin 30x": sine(1, 30)}),
+    1: (50, {"|x − ½|": PAPER_KINK, "sin 30x": sine(1, 30)}),
     5: (251, {"Σ exp(−|xᵢ − ½|)": peaks(5), "sin Σxᵢ": sine(5)}),
 }
 
@@ -122,7 +90,8 @@ def error_against_cost(
 
     Examples
     --------
-    >>> from mcls_kit.studies.cost import error_against_cost, sine
+    >>> from mcls_kit.studies.cost import error_against_cost
+    >>> from mcls_kit.studies.problems import sine
     >>> error_against_cost(sine(1), "√N", [16, 100], 5, rng=0).n_basis
     array([ 5., 11.])
     """

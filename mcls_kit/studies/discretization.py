@@ -32,11 +32,8 @@ from mcls_kit.finance.payoffs import Payoff
 from mcls_kit.finance.schemes.euler import euler_integrals
 from mcls_kit.finance.schemes.qe import qe
 from mcls_kit.studies.convergence import Convergence, _counts
+from mcls_kit.studies.problems import WILD
 from mcls_kit.studies.runs import repeat
-
-# Two markets for one-year options. In the second the variance spends much of its time near zero.
-MILD = mk.Heston(spot=1, v0=0.04, kappa=2, theta=0.09, sigma=0.5, rho=-0.7, rate=0.02)
-WILD = mk.Heston(spot=1, v0=0.04, kappa=1, theta=0.04, sigma=0.8, rho=-0.7, rate=0.02)
 
 SCHEMES = ("euler", "qe")
 # Paths are simulated in batches, and each batch is cut into groups for the jackknife.
@@ -106,7 +103,8 @@ def step_bias(
 
     Examples
     --------
-    >>> from mcls_kit.studies.discretization import MILD, step_bias
+    >>> from mcls_kit.studies.discretization import step_bias
+    >>> from mcls_kit.studies.problems import MILD
     >>> study = step_bias(MILD, mk.Call(1), maturity=1, steps=[2], highest=2, rng=0)
     >>> study.bias["euler"].round(3)
     array([[0.001, 0.001, 0.005]])

@@ -7,7 +7,7 @@ from typing import Any
 import mcls_kit as mk
 from mcls_kit._checks import Seed
 from mcls_kit.studies.convergence import Convergence, convergence
-from mcls_kit.studies.mc_vs_mcls import Problem
+from mcls_kit.studies.problems import Problem
 
 
 def many_runs(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 import mcls_kit as mk
 from mcls_kit import _checks
 from mcls_kit._checks import Array, Seed
-from mcls_kit.studies.mc_vs_mcls import Problem
+from mcls_kit.studies.problems import Problem
 from mcls_kit.studies.weighted_sampling import draw
 
 _CROSSING = np.array([3.0, 1.6])
@@ -33,7 +33,7 @@ class Walk:
 
 
 @dataclass(frozen=True, eq=False)
-class Convergence:
+class Bounds:
     """The root mean square of ‖c - c*‖ after each step, and its bound, for each method."""
 
     measured: dict[str, Array]
@@ -88,7 +88,7 @@ def walk(V: Array, y: Array, method: str, n_steps: int, *, rng: Seed = None) -> 
     return Walk(method, V, mk.solvers.qr(V, y).coefficients, iterates, targets, rows)
 
 
-def convergence(V: Array, y: Array, n_steps: int, n_runs: int, *, rng: Seed = None) -> Convergence:
+def against_bounds(V: Array, y: Array, n_steps: int, n_runs: int, *, rng: Seed = None) -> Bounds:
     """Both methods against their bounds: Needell's, and that of Zouzias and Freris."""
     solution, _, _, singular = np.linalg.lstsq(V, y, rcond=None)
     size, residual = np.linalg.norm(solution), np.linalg.norm(y - V @ solution)
@@ -102,7 +102,7 @@ def convergence(V: Array, y: Array, n_steps: int, n_runs: int, *, rng: Seed = No
     for method in bounds:
         iterates = np.array([c for c, _, _ in _steps(V, y, method, n_steps, n_runs, rng)])
         measured[method] = np.linalg.norm(iterates - solution, axis=(1, 2)) / np.sqrt(n_runs)
-    return Convergence(measured, bounds, float(residual / len(y)), kappa)
+    return Bounds(measured, bounds, float(residual / len(y)), kappa)
 
 
 def work(V: Array, y: Array, *, rng: Seed = None) -> dict[str, tuple[Array, Array]]:

@@ -5,8 +5,6 @@ integrals of the basis, the estimate of degree k is the sum of the first k + 1 e
 (R⁻ᵀm) ∘ (Qᵀf), so one factorisation serves all degrees.
 """
 
-import math
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -16,22 +14,8 @@ import numpy as np
 import mcls_kit as mk
 from mcls_kit import _checks
 from mcls_kit._checks import Array, Seed
-from mcls_kit.finance.laws import LogPrice
-from mcls_kit.integration.measure import Measure
+from mcls_kit.studies.problems import Problem
 from mcls_kit.studies.runs import repeat
-
-PAPER_HESTON = mk.Heston(spot=1, v0=0.04, kappa=0.5, theta=0.01, sigma=0.15, rho=-0.5, rate=0.01)
-PAPER_MATURITY = 1 / 12
-
-
-@dataclass(frozen=True)
-class Problem:
-    """E[f(X)] in one dimension, with its value and the range of X that is worth drawing."""
-
-    f: Callable[[Array], Array]
-    measure: Measure
-    exact: float
-    span: tuple[float, float] = (0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,34 +29,6 @@ class Fit:
     grid: Array
     f: Array
     p: Array
-
-
-def _wave(x: Array) -> Array:
-    return np.sin(5 * x[:, 0]) + 2 * x[:, 0]
-
-
-def _kink(x: Array) -> Array:
-    return 4 * np.abs(x[:, 0] - 0.4)
-
-
-def _jump(x: Array) -> Array:
-    return np.where(x[:, 0] > 0.4, 2.0, 0.0)
-
-
-def _discounted_call(strike: float, x: Array) -> Array:
-    return math.exp(-PAPER_HESTON.rate * PAPER_MATURITY) * np.maximum(np.exp(x[:, 0]) - strike, 0)
-
-
-WAVE = Problem(_wave, mk.UniformCube(1), (1 - math.cos(5)) / 5 + 1)
-KINK = Problem(_kink, mk.UniformCube(1), 2 * (0.4**2 + 0.6**2))
-JUMP = Problem(_jump, mk.UniformCube(1), 2 * 0.6)
-
-
-def heston_call(strike: float, *, n_steps: int) -> Problem:
-    """The paper's Heston call as an integral over the log price, simulated by Euler's scheme."""
-    law = LogPrice(PAPER_HESTON, PAPER_MATURITY, "euler", n_steps)
-    exact = float(mk.reference_price(PAPER_HESTON, mk.Call(strike), maturity=PAPER_MATURITY))
-    return Problem(partial(_discounted_call, strike), law, exact, (math.log(0.8), math.log(1.2)))
 
 
 def one_fit(problem: Problem, degree: int, n_samples: int, *, rng: Seed = None) -> Fit:

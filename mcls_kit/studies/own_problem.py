@@ -1,6 +1,5 @@
 """The mean peak of an epidemic from a table of scenarios, drawn from the law or from a box."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Literal, TypeAlias
@@ -56,26 +55,11 @@ def one_table(source: Source, degree: int, n_samples: int, *, rng: Seed = None) 
 
 
 def many_tables(
-    source: Source,
-    degree: int,
-    n_samples: int,
-    n_runs: int,
-    *,
-    rng: Seed = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    source: Source, degree: int, n_samples: int, n_runs: int, *, rng: Seed = None
 ) -> Convergence:
     """The average and the fit of `degree`, for each of `n_runs` tables."""
-    return convergence(
-        partial(_estimate, source),
-        mean_peak(),
-        degrees=[0, degree],
-        sizes=[n_samples],
-        n_runs=n_runs,
-        rng=rng,
-        executor=executor,
-        progress=progress,
-    )
+    runs = partial(convergence, degrees=[0, degree], sizes=[n_samples], n_runs=n_runs)
+    return runs(partial(_estimate, source), mean_peak(), rng=rng, progress=False)
 
 
 def _density(x: Array) -> Array:

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import mcls_kit as mk
-from mcls_kit.studies.mc_vs_mcls import PAPER_HESTON
 from mcls_kit.studies.paper_cases import (
     Result,
     Runs,
@@ -22,7 +21,7 @@ from mcls_kit.studies.paper_cases import (
     sine,
 )
 from mcls_kit.studies.paper_tables import PRINTED, volatility_table
-from mcls_kit.studies.smile import PAPER_JACOBI
+from mcls_kit.studies.problems import PAPER_HESTON, PAPER_JACOBI
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,9 +18,9 @@ from mcls_kit import _parallel
 from mcls_kit._checks import Array
 from mcls_kit._monomials import n_monomials
 from mcls_kit.finance.price import _problem
-from mcls_kit.studies import cost
+from mcls_kit.studies import cost, problems
 from mcls_kit.studies.convergence import Convergence, convergence
-from mcls_kit.studies.mc_vs_mcls import PAPER_MATURITY
+from mcls_kit.studies.problems import PAPER_MATURITY
 
 Runs: TypeAlias = Mapping[int, int]  # how many there are at each size N
 
@@ -104,7 +104,7 @@ def rainbow(dim: int) -> Case:
 
 def sine(dim: int) -> Case:
     """Section 5: sin Σx on the unit cube."""
-    problem = cost.sine(dim)
+    problem = problems.sine(dim)
     estimate = partial(mk.integrate, problem.f, problem.measure, sampling="optimal")
     titles = [f"sin Σxᵢ, d = {dim}"]
     return Case(estimate, dim, problem.exact, titles, "Legendre polynomials, optimal sampling")

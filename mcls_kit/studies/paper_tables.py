@@ -7,8 +7,8 @@ import numpy as np
 
 import mcls_kit as mk
 from mcls_kit._checks import Array
-from mcls_kit.studies.mc_vs_mcls import PAPER_MATURITY
 from mcls_kit.studies.paper_cases import LOG_STRIKES, Result
+from mcls_kit.studies.problems import PAPER_MATURITY
 from mcls_kit.studies.smile import volatilities
 
 DEGREES = (0, 5)

@@ -12,9 +12,6 @@ from mcls_kit._checks import Array, Seed
 from mcls_kit.finance.laws import LogPrice
 from mcls_kit.studies.runs import repeat
 
-PAPER_JACOBI = mk.Jacobi(
-    spot=1, v0=0.04, kappa=0.5, theta=0.04, sigma=0.15, rho=-0.5, rate=0.01, v_min=1e-4, v_max=0.08
-)
 STRIKES = np.linspace(0.88, 1.12, 25)
 
 

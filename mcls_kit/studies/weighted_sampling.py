@@ -16,17 +16,10 @@ import mcls_kit as mk
 from mcls_kit import _checks
 from mcls_kit._checks import Array, Seed
 from mcls_kit.integration import sobol
-from mcls_kit.studies.mc_vs_mcls import Problem
+from mcls_kit.studies.problems import Problem
 from mcls_kit.studies.runs import repeat
 
 SAMPLINGS = ("random", "optimal")
-
-
-def _vee(x: Array) -> Array:
-    return np.abs(x[:, 0]) / 5
-
-
-NORMAL_KINK = Problem(_vee, mk.Gaussian(1), math.sqrt(2 / math.pi) / 5, (-12, 12))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,8 @@ import pytest
 
 import mcls_kit as mk
 from mcls_kit.jupyter.exercises.cost_and_dimension import check_additive, check_affordable_degree
-from mcls_kit.studies.cost import (
-    PAPER_CASES,
-    degree_within,
-    error_against_cost,
-    paper_curves,
-    peaks,
-    race,
-    sine,
-    stripes,
-)
+from mcls_kit.studies.cost import PAPER_CASES, degree_within, error_against_cost, paper_curves, race
+from mcls_kit.studies.problems import peaks, sine, stripes
 
 
 def at_equal_cost(curves, evaluation_cost=0):

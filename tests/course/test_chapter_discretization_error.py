@@ -9,7 +9,8 @@ import sympy as sp
 import mcls_kit as mk
 from mcls_kit.jupyter.exercises.discretization_error import check_best_steps, check_extrapolate
 from mcls_kit.jupyter.explorers.discretization_error import _measured
-from mcls_kit.studies.discretization import MILD, WILD, euler_intervals, one_step, step_bias
+from mcls_kit.studies.discretization import euler_intervals, one_step, step_bias
+from mcls_kit.studies.problems import MILD, WILD
 
 
 @pytest.fixture(scope="module")

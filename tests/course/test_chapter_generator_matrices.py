@@ -6,8 +6,8 @@ import sympy as sp
 
 import mcls_kit as mk
 from mcls_kit.jupyter.exercises.generator_matrices import check_bounded_matrix, check_skewness
-from mcls_kit.studies.discretization import MILD
 from mcls_kit.studies.moments import square_root_moments
+from mcls_kit.studies.problems import MILD
 
 
 def test_exact_paths_agree_with_the_generator():

@@ -5,9 +5,8 @@ import pytest
 
 import mcls_kit as mk
 from mcls_kit.jupyter.exercises.kaczmarz import check_block_step, check_cosine_rows
-from mcls_kit.studies.cost import sine
-from mcls_kit.studies.kaczmarz import convergence, mcls_system, three_lines, walk, work
-from mcls_kit.studies.mc_vs_mcls import KINK
+from mcls_kit.studies.kaczmarz import against_bounds, mcls_system, three_lines, walk, work
+from mcls_kit.studies.problems import KINK, sine
 
 
 def distances(angle, gap, method, seed=0):
@@ -16,7 +15,7 @@ def distances(angle, gap, method, seed=0):
 
 
 def on_the_kink(degree, n_samples, sampling="optimal"):
-    return convergence(*mcls_system(KINK, degree, n_samples, sampling, rng=2), 1000, 20, rng=0)
+    return against_bounds(*mcls_system(KINK, degree, n_samples, sampling, rng=2), 1000, 20, rng=0)
 
 
 def steps_to_six_digits(errors):
@@ -91,7 +90,7 @@ def test_the_work():
 def test_the_pencil_exercises():
     V, y = np.ones((2, 1)), np.array([0.0, 1.0])
     assert walk(V, y, "rek", 2, rng=0).iterates.ravel() == pytest.approx([0, 0, 0.5])
-    found = convergence(V, y, 5, 3, rng=0)
+    found = against_bounds(V, y, 5, 3, rng=0)
     assert found.measured["kaczmarz"] == pytest.approx(found.bounds["kaczmarz"])
 
     # With 2,000 steps the average is off by about 0.02, against at least 0.3 for each iterate.

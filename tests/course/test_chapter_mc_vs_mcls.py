@@ -8,7 +8,8 @@ import mcls_kit as mk
 from mcls_kit.jupyter.exercises.mc_vs_mcls import check_digital, check_mcls_normal
 from mcls_kit.jupyter.explorers.mc_vs_mcls import explore_fit
 from mcls_kit.studies import repeat
-from mcls_kit.studies.mc_vs_mcls import JUMP, KINK, WAVE, errors_by_degree, heston_call, rmse
+from mcls_kit.studies.mc_vs_mcls import errors_by_degree, rmse
+from mcls_kit.studies.problems import JUMP, KINK, WAVE, heston_call
 
 
 def gains(problem, highest, n_samples, n_runs):

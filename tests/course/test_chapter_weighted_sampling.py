@@ -8,9 +8,8 @@ from scipy import stats
 import mcls_kit as mk
 from mcls_kit.jupyter.exercises.weighted_sampling import check_arcsine_weights, check_unweighted
 from mcls_kit.jupyter.explorers.weighted_sampling import explore_points
-from mcls_kit.studies.mc_vs_mcls import KINK
+from mcls_kit.studies.problems import KINK, NORMAL_KINK
 from mcls_kit.studies.weighted_sampling import (
-    NORMAL_KINK,
     SAMPLINGS,
     condition_map,
     draw,

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import mcls_kit as mk
-from mcls_kit.studies.discretization import MILD, WILD, StepBias, one_step, step_bias
+from mcls_kit.studies.discretization import StepBias, one_step, step_bias
+from mcls_kit.studies.problems import MILD, WILD
 
 CALL = mk.Call(1)
 

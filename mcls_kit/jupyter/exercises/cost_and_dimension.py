@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcls_kit.jupyter.exercise import check, expect
-from mcls_kit.studies.cost import SCHEDULES, degree_within, peaks
+from mcls_kit.studies.cost import SCHEDULES, degree_within
+from mcls_kit.studies.problems import peaks
 
 
 @check

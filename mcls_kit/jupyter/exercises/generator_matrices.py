@@ -5,7 +5,7 @@ from typing import Any
 
 import mcls_kit as mk
 from mcls_kit.jupyter.exercise import check, expect
-from mcls_kit.studies.discretization import MILD
+from mcls_kit.studies.problems import MILD
 
 
 @check

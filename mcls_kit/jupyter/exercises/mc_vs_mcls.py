@@ -7,7 +7,7 @@ import numpy as np
 
 import mcls_kit as mk
 from mcls_kit.jupyter.exercise import check, expect
-from mcls_kit.studies.mc_vs_mcls import PAPER_HESTON, PAPER_MATURITY
+from mcls_kit.studies.problems import PAPER_HESTON, PAPER_MATURITY
 
 
 @check

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcls_kit.jupyter.exercise import check, expect
-from mcls_kit.studies.mc_vs_mcls import KINK
+from mcls_kit.studies.problems import KINK
 
 
 @check

@@ -5,9 +5,14 @@ from functools import lru_cache
 
 import mcls_kit as mk
 from mcls_kit.jupyter.explorer import Choice, Slider, explorer
-from mcls_kit.plots.discretization import plot_bias_and_coverage, plot_intervals, plot_one_step
+from mcls_kit.plots.discretization import (
+    plot_bias_and_coverage,
+    plot_biased_intervals,
+    plot_one_step,
+)
 from mcls_kit.plots.style import Picture
 from mcls_kit.studies import discretization as study
+from mcls_kit.studies.problems import MILD, WILD
 
 
 @explorer(
@@ -16,7 +21,7 @@ from mcls_kit.studies import discretization as study
 )
 def explore_intervals(seed: int, n_steps: int, n_samples: int) -> Picture:
     """Forty 95% intervals from Euler's scheme, around the true price or beside it."""
-    return plot_intervals(study.euler_intervals(n_steps, n_samples, 40, rng=seed))
+    return plot_biased_intervals(study.euler_intervals(n_steps, n_samples, 40, rng=seed))
 
 
 @explorer(
@@ -26,14 +31,14 @@ def explore_intervals(seed: int, n_steps: int, n_samples: int) -> Picture:
 )
 def explore_one_step(seed: int, days: int, v0: float, sigma: float) -> Picture:
     """One step of the variance by Euler's scheme and by QE, against its exact law."""
-    model = replace(study.WILD, v0=v0, sigma=sigma)
+    model = replace(WILD, v0=v0, sigma=sigma)
     return plot_one_step(study.one_step(model, days / 365, rng=seed))
 
 
 @explorer(
     degree=Slider("Polynomial degree", range(5), 0),
     n_samples=Slider("Paths in a run", [1000, 2000, 5000, 10_000, 20_000], 10_000),
-    model=Choice("Market", {"mild": study.MILD, "wild": study.WILD}),
+    model=Choice("Market", {"mild": MILD, "wild": WILD}),
 )
 def explore_bias(seed: int, degree: int, n_samples: int, model: mk.Heston) -> Picture:
     """The bias of both schemes beside the standard error, and the coverage that results."""

@@ -6,7 +6,7 @@ from mcls_kit.jupyter.explorer import Slider, explorer
 from mcls_kit.plots.error_bars import plot_intervals
 from mcls_kit.plots.style import Picture
 from mcls_kit.studies.error_bars import many_runs
-from mcls_kit.studies.mc_vs_mcls import heston_call
+from mcls_kit.studies.problems import heston_call
 
 
 @explorer(

@@ -5,7 +5,7 @@ from mcls_kit.jupyter.explorer import Choice, Slider, explorer
 from mcls_kit.plots.smile import plot_law_and_smile, plot_smiles
 from mcls_kit.plots.style import Picture
 from mcls_kit.studies import smile as study
-from mcls_kit.studies.mc_vs_mcls import PAPER_HESTON, PAPER_MATURITY
+from mcls_kit.studies.problems import PAPER_HESTON, PAPER_JACOBI, PAPER_MATURITY
 
 
 @explorer(
@@ -23,7 +23,7 @@ def explore_smile(seed: int, sigma: float, rho: float, months: int) -> Picture:
 @explorer(
     degree=Slider("Polynomial degree", range(1, 9), 5),
     n_samples=Slider("Number of paths", [100, 300, 1000, 3000, 10_000, 30_000], 1000),
-    model=Choice("Model", {"Heston": PAPER_HESTON, "Jacobi": study.PAPER_JACOBI}),
+    model=Choice("Model", {"Heston": PAPER_HESTON, "Jacobi": PAPER_JACOBI}),
 )
 def explore_simulated_smiles(seed: int, degree: int, n_samples: int, model: mk.Model) -> Picture:
     """Ten smiles by Monte Carlo, and ten by MCLS from the same paths."""

@@ -4,7 +4,7 @@ from mcls_kit.jupyter.explorer import Choice, Slider, explorer
 from mcls_kit.plots.kaczmarz import plot_bounds, plot_walk, plot_walks
 from mcls_kit.plots.style import Picture
 from mcls_kit.studies import kaczmarz as study
-from mcls_kit.studies.mc_vs_mcls import KINK
+from mcls_kit.studies.problems import KINK
 
 _STEPS = [*range(13), 15, 20, 25, 30, 40]
 
@@ -39,4 +39,4 @@ def explore_extended(seed: int, step: int, gap: float) -> Picture:
 def explore_bounds(seed: int, degree: int, n_samples: int, sampling: str) -> Picture:
     """Twenty runs of each method on one MCLS problem, against the bounds."""
     V, y = study.mcls_system(KINK, degree, n_samples, sampling, rng=seed + 2)  # as in chapter 2
-    return plot_bounds(study.convergence(V, y, 1000, 20, rng=seed))
+    return plot_bounds(study.against_bounds(V, y, 1000, 20, rng=seed))

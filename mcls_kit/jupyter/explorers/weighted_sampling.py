@@ -8,13 +8,13 @@ from mcls_kit.jupyter.explorer import Choice, ImpossibleSetting, Slider, explore
 from mcls_kit.plots.style import Picture
 from mcls_kit.plots.weighted_sampling import plot_condition_maps, plot_fits_and_grams
 from mcls_kit.studies import weighted_sampling as study
-from mcls_kit.studies.mc_vs_mcls import KINK, Problem
+from mcls_kit.studies.problems import KINK, NORMAL_KINK, Problem
 
 
 @explorer(
     degree=Slider("Polynomial degree", range(2, 31, 2), 20),
     n_samples=Slider("Number of points", [20, 50, 100, 200, 500, 1000, 2000, 5000], 100),
-    problem=Choice("Law of X", {"uniform": KINK, "normal": study.NORMAL_KINK}),
+    problem=Choice("Law of X", {"uniform": KINK, "normal": NORMAL_KINK}),
 )
 def explore_points(seed: int, degree: int, n_samples: int, problem: Problem) -> Picture:
     """The points, the fit and the Gram matrix of one run, under each sampling."""

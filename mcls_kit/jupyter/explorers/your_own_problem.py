@@ -18,5 +18,5 @@ def explore_table(seed: int, source: Source, degree: int, n_samples: int) -> Pic
     """One table of epidemic scenarios with its fit, and the intervals from 20 tables."""
     return plot_tables(
         one_table(source, degree, n_samples, rng=seed),
-        many_tables(source, degree, n_samples, 20, rng=seed, progress=False),
+        many_tables(source, degree, n_samples, 20, rng=seed),
     )
