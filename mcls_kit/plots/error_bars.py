@@ -67,7 +67,7 @@ def plot_claims(studies: Mapping[str, Convergence]) -> Picture:
     ax.plot(study.degrees, needed, color=COLORS["exact"], label="needed to hold 95% of the runs")
     log_scale(ax, "y")
     ax.set(xlabel="degree", ylabel="half-width of the interval", xticks=study.degrees)
-    ax.legend(loc="upper left")
+    ax.legend(loc="upper center")
     return fig
 
 
