@@ -2,15 +2,17 @@
 
 The climb looks at two things. The held-out error says whether the last degrees gained enough to
 justify the cost of the next. The sample's Gram matrix, known to be the identity in the limit, says
-whether the sample has seen enough of the tails for a higher degree to stand a chance.
+whether the sample has seen enough of the tails for a higher degree to stand a chance. Several
+outputs share the climb, but each takes the degree that is best for it.
 
 The narrowest of several intervals tends to be narrow by luck. So the variance reported is the mean
 over all degrees, weighted towards the narrow ones, of their variance plus their squared distance
 from the chosen value (after Buckland, Burnham and Augustin, 1997).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -45,12 +47,16 @@ class Rung:
     classical: Array
 
     @cached_property
+    def scores(self) -> Array:
+        """The log of each output's variance."""
+        return np.log(np.maximum(self.variance, errors.ROUNDING**2))
+
+    @cached_property
     def score(self) -> float:
-        """The log of the variance, averaged over the outputs."""
-        return float(np.log(np.maximum(self.variance, errors.ROUNDING**2)).mean())
+        return float(self.scores.mean())
 
 
-def rungs(system: LeastSquares, found: errors.Errors) -> list[Rung]:
+def _rungs(system: LeastSquares, found: errors.Errors) -> list[Rung]:
     rows = zip(found.degrees, found.value, found.robust, found.dof, found.classical, strict=True)
     return [Rung(degree, system, *rest) for degree, *rest in rows]
 
@@ -84,12 +90,12 @@ def climb(
             break
         if not tried and found.degrees[0] != 0:
             constant = LeastSquares(bases.up_to(0), sample, options)
-            tried[0] = rungs(constant, errors.exact(constant))[0]
+            tried[0] = _rungs(constant, errors.exact(constant))[0]
         if len(found.degrees) < len(basis._degrees()) and system.compressed:
             # The columns are dependent on this sample, so step back to where they are not.
             limit = target = (max(tried, default=0) + top) // 2
             continue
-        tried.update({rung.degree: rung for rung in rungs(system, found)})
+        tried.update({rung.degree: rung for rung in _rungs(system, found)})
         target = min(max(bases.degree_within(_GROWTH * bases.size(top), 2 * top), top + 1), limit)
         if target > max(top, _UNSTABLE_DEGREE) and not _stable(system):
             target = _UNSTABLE_DEGREE
@@ -123,19 +129,39 @@ def _stable(system: LeastSquares) -> bool:
     return system.basis._orthonormal and (not system.compressed or system.smallest_gram > 0.1)
 
 
+def _least(scores: Array) -> Any:
+    """The row with the least standard error, or the first that comes within 1% of it."""
+    return np.argmax(scores <= scores.min(axis=0) + 0.02, axis=0)
+
+
 def best(tried: list[Rung]) -> Rung:
-    """The least standard error, or the lowest degree that comes within 1% of it."""
-    scores = np.array([rung.score for rung in tried])
-    return tried[int(np.argmax(scores <= scores.min() + 0.02))]
+    """The best rung for the outputs together."""
+    return tried[_least(np.array([rung.score for rung in tried]))]
 
 
-def after_choice(chosen: Rung, tried: list[Rung]) -> Rung:
-    """The chosen rung, with an error that allows for its having been chosen."""
-    scores = np.array([rung.score for rung in tried])
-    weights = np.exp(_RIVAL_POWER * (scores.min() - scores))
-    spread = [r.variance + _RIVAL_DISTANCE * (r.value - chosen.value) ** 2 for r in tried]
-    variance = np.maximum(np.average(spread, axis=0, weights=weights), chosen.variance)
+def choose(tried: list[Rung]) -> list[Rung]:
+    """The best rung for each output."""
+    return [tried[i] for i in _least(np.array([rung.scores for rung in tried]))]
+
+
+def after_choice(chosen: list[Rung], tried: list[Rung]) -> tuple[Array, Array, Array]:
+    """The robust variance, allowing for the choice; its degrees of freedom; the classical one."""
+    value, variance, dof, classical = np.transpose(
+        [(r.value[j], r.variance[j], r.dof[j], r.classical[j]) for j, r in enumerate(chosen)]
+    )
+    scores = np.array([rung.scores for rung in tried])
+    weights = np.exp(_RIVAL_POWER * (scores.min(axis=0) - scores))
+    spread = [rung.variance + _RIVAL_DISTANCE * (rung.value - value) ** 2 for rung in tried]
+    variance = np.maximum(np.average(spread, axis=0, weights=weights), variance)
     # Where f varies at only a few points, the whole comparison rests on those.
-    sample = chosen.system.sample
+    sample = tried[0].system.sample
     most = np.inf if sample.method == "sobol" else np.maximum(sample.n_effective, 1)
-    return replace(chosen, variance=variance, dof=np.minimum(chosen.dof, most))
+    return variance, np.minimum(dof, most), classical
+
+
+def lower_fits(c: Array, chosen: list[Rung]) -> None:
+    """c is the fit of the highest degree chosen. Put in those of the outputs that chose a lower."""
+    for rung in sorted(set(chosen), key=lambda rung: rung.degree)[:-1]:
+        system, outputs = rung.system.leading(rung.degree), [r is rung for r in chosen]
+        c[:, outputs] = 0
+        c[: system.n, outputs] = system.coefficients(system.solve())[:, outputs]

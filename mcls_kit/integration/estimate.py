@@ -29,7 +29,7 @@ class Estimate:
     variance_reduction : float or ndarray
         Plain Monte Carlo would need this many times the samples of the same f for this `stderr`.
     degree : int or None
-        None for a basis of your own.
+        None for a basis of your own. With "auto" each output has its own, and this is the highest.
     n_basis, n_samples : int
         The number of basis functions, the constant included, and of evaluations of f.
     sampling, interval : str

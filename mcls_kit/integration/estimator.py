@@ -16,27 +16,30 @@ def mcls(bases: Bases, sample: Sample, options: Options) -> tuple[Estimate, str 
     # 1. Set up min ‖√W (V c - f)‖, at the given degree or at the best of several.
     if bases.fixed is None:
         tried = degree.climb(bases, sample, options)
-        rung = degree.best(tried)
-        system = rung.system.leading(rung.degree)
+        chosen = degree.choose(tried)
+        top = max(chosen, key=lambda rung: rung.degree)
+        system = top.system.leading(top.degree)
     else:
         system = LeastSquares(bases.fixed, sample, options)
 
     # 2. Solve it.
     solution = system.solve()
     c = system.coefficients(solution)
+    if bases.fixed is None:
+        degree.lower_fits(c, chosen)
 
     # 3. Integrate the fit: ∫p dμ = Σ cⱼ ∫φⱼ dμ.
     value = system.basis.integrals @ c
 
     # 4. Find its error from the residuals.
     if bases.fixed is None:
-        rung, doubt = degree.after_choice(rung, tried), None
+        (variance, dof, classical), doubt = degree.after_choice(chosen, tried), None
     else:
         found = errors.exact(system) if system.compressed else errors.approximate(system, solution)
-        rung, doubt = degree.rungs(system, found)[-1], diagnostics.unsupported(system, found)
-    variance, dof = rung.variance, rung.dof
+        variance, dof, classical = found.robust[-1], found.dof[-1], found.classical[-1]
+        doubt = diagnostics.unsupported(system, found)
     if options.interval == "classical":
-        variance = rung.classical
+        variance = classical
         dof = dof if sample.scrambles is not None else np.full_like(dof, np.inf)
     rounding = errors.ROUNDING * (np.abs(system.basis.integrals) @ np.abs(c)) / system.unit
     variance = np.maximum(variance, rounding**2 * system.f.any(axis=0))
