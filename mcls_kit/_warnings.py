@@ -22,7 +22,7 @@ class BiasWarning(MCLSWarning):
 
 
 class ArbitrageWarning(MCLSWarning):
-    """A price lies outside its no-arbitrage bounds."""
+    """A price lies outside its no-arbitrage bounds, or a model's drift admits arbitrage."""
 
 
 def warn(message: str, category: type[MCLSWarning]) -> None:

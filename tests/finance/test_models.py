@@ -137,12 +137,38 @@ class MovingVariance(mk.Model):
     [
         ({}, TypeError, "Mine has no SDE. Set `process = "),
         ({"process": mk.parse_sde("dX = s*dW")}, TypeError, "not its fields: s"),
-        ({"process": MovingVariance.process}, ValueError, "start must have one entry per state"),
+        ({"process": MovingVariance.process}, ValueError, r"start must be .* of \(V, X\)"),
+        ({"process": MovingVariance.process, "start": [0.04, 1]}, ValueError, r"log\(spot\) = 0;"),
+        ({"process": MovingVariance.process, "start": lambda _: [1, 0]}, ValueError, "a property"),
     ],
 )
 def test_an_unfinished_model_is_told_what_it_lacks(members, error, message):
     with pytest.raises(error, match=message):
         mk.price(type("Mine", (mk.Model,), members)(spot=1), mk.Call(1), maturity=1)
+
+
+@pytest.mark.parametrize(
+    "sde",
+    [
+        "dS = (rate - dividend)*S*dt + 0.2*S*dW",
+        "dX = (rate - dividend)*dt + 0.2*dW",
+        "dX = (rate - 0.02)*dt + 0.2*dW",
+    ],
+    ids=["the price itself", "no Itô term", "no dividend"],
+)
+def test_a_drift_that_admits_arbitrage_is_announced(sde):
+    model = type("Mine", (mk.Model,), {"process": mk.parse_sde(sde)})(spot=2, dividend=0.05)
+    with pytest.warns(mk.ArbitrageWarning, match="does not grow at rate - dividend"):
+        mk.price(model, mk.Call(2), maturity=1, degree=1, n_samples=500, n_steps=2, rng=0)
+
+
+def test_a_new_model_with_compensated_jumps_is_priced_quietly():
+    jumps = dict(volatility=0.2, jump_intensity=1, jump_mean=-0.1, jump_std=0.1)
+    merton = mk.Merton(spot=1, rate=0.03, **jumps)
+    model = type("Mine", (mk.Model,), {"process": merton.process, **jumps})(spot=1, rate=0.03)
+    estimate = mk.price(model, mk.Put(1), maturity=1, rng=0)
+    exact = mk.reference_price(merton, mk.Put(1), maturity=1)
+    assert abs(estimate.value - exact) < 4 * estimate.stderr
 
 
 def test_a_new_model_needs_only_its_sde():

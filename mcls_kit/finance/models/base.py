@@ -14,6 +14,7 @@ from mcls_kit._checks import Array
 from mcls_kit.finance.conditioning import CannotCondition
 from mcls_kit.finance.exponential import finite_cumulants
 from mcls_kit.finance.laws import LogPrice, Sampler
+from mcls_kit.finance.models.own import check_drift, check_start
 from mcls_kit.finance.payoffs import Payoff
 from mcls_kit.integration.measure import Measure
 from mcls_kit.processes.law import Law
@@ -120,11 +121,19 @@ class Model:
         """The maturity from which E[S_T^u] is infinite."""
         return math.inf
 
+    @property
+    def _jumps(self) -> tuple[float, float, float]:
+        """The intensity of the jumps in the log price, and their mean and standard deviation."""
+        return 0.0, 0.0, 0.0
+
     def _sampler(
         self, maturity: float, scheme: str, n_steps: int | None, n_samples: int
     ) -> Sampler:
         """A picklable sampler(n_points, noise) of log prices, in shape (n_points, 1)."""
-        return self._law(maturity, n_steps)._for_budget(n_samples)._draw
+        check_start(self)
+        law = self._law(maturity, n_steps)
+        check_drift(self, law)
+        return law._for_budget(n_samples)._draw
 
     def _conditioned(
         self, payoff: Payoff, maturity: float, scheme: str, n_steps: int | None

@@ -1,0 +1,51 @@
+"""Checks that the last variable of a user's SDE is a log price under the pricing measure.
+
+For exp(X) to grow at the rate r - q on average, the drift b and variance rate a of X, with jumps J
+at the rate λ, must satisfy b + a/2 + λ·E[exp(J) - 1] = r - q in every state.
+"""
+
+import math
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcls_kit import _checks
+from mcls_kit._warnings import ArbitrageWarning, warn
+from mcls_kit.processes.law import Law
+
+if TYPE_CHECKING:
+    from mcls_kit.finance.models.base import Model
+
+
+def check_start(model: "Model") -> None:
+    """Raise unless `start` has an entry for each variable, and log(spot) as its last."""
+    state, start, last = model.process.state, model.start, math.log(model.spot)
+    if np.shape(start) != (len(state),) or abs(_checks.array("start", start)[-1] - last) > 1e-9:
+        raise ValueError(
+            f"{type(model).__name__}.start must be a property that lists the initial values of "
+            f"({', '.join(map(str, state))}), the last of them log(spot) = {last:.6g}; got {start}."
+        )
+
+
+def check_drift(model: "Model", law: Law) -> None:
+    """Warn unless the discounted price is a martingale."""
+    euler, i = law._euler, len(law.start) - 1
+    parts = [(1.0, euler.drift[i]), (0.5, euler.covariance.get((i, i), {}))]
+    for intensity, sizes in zip(euler.intensities, euler.sizes, strict=True):
+        if sizes is None:
+            return  # Jumps known only by their moments are refused when they are to be drawn.
+        parts.append((np.expm1(sizes[0, i] + sizes[1, i] ** 2 / 2), intensity))
+    terms: dict[tuple[int, ...], list[float]] = defaultdict(list)
+    terms[()] = [model.dividend, -model.rate]
+    for factor, polynomial in parts:
+        for variables, c in polynomial.items():
+            terms[variables].append(factor * c)
+    if any(abs(sum(cs)) > 1e-9 * sum(map(abs, cs)) for cs in terms.values()):
+        x = model.process.state[i]
+        warn(
+            f"In {type(model).__name__}, exp({x}) does not grow at rate - dividend, so its prices "
+            f"admit arbitrage. The last variable, {x}, is taken for the log price. Its drift "
+            "should be rate - dividend - variance/2, less intensity·E[exp(jump) - 1] if it jumps.",
+            ArbitrageWarning,
+        )
