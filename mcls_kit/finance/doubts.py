@@ -1,7 +1,8 @@
-"""A warning for integrands of infinite variance.
+"""Warnings that only the model can give, as no sample shows their cause.
 
 Under stochastic volatility E[S_T^u] can be infinite from some maturity on. A payoff that grows like
-S^p has no variance once that happens for u = 2p, and then no error bar holds.
+S^p has no variance once that happens for u = 2p, and then no error bar holds. Nor does one hold if
+jumps matter to the price but are too rare for the sample to have met them.
 """
 
 import math
@@ -13,10 +14,13 @@ import numpy as np
 from mcls_kit._checks import Array
 from mcls_kit._warnings import SampleWarning, warn
 from mcls_kit.finance.models.base import Model
-from mcls_kit.finance.payoffs import Call
+from mcls_kit.finance.payoffs import Call, Payoff
+from mcls_kit.integration import pool
+from mcls_kit.integration.estimate import Estimate
 
 # A payoff given as a function is probed only if the moment of this order, or its negative, is lost.
 _HIGHEST_MOMENT = 8
+_FEW_JUMPS = 5
 
 
 def warn_of_infinite_variance(
@@ -38,6 +42,27 @@ def warn_of_infinite_variance(
             f"too narrow. {remedy}",
             SampleWarning,
         )
+
+
+def warn_of_rare_jumps(
+    model: Model, payoff: Any, maturity: float, estimate: Estimate, n_candidates: float | None
+) -> None:
+    """Warn if hardly a path can have jumped, unless a jump is too small to matter."""
+    intensity, mean, std = model._jumps
+    n_paths: float = estimate.n_samples
+    if estimate.sampling == "optimal":
+        n_paths = n_candidates or pool.default_size(estimate.n_samples)
+    if not 0 < intensity * maturity * n_paths < _FEW_JUMPS:
+        return
+    if isinstance(payoff, Payoff):
+        paid = payoff._pay(model._forward(maturity) * np.exp([0, mean - 2 * std, mean + 2 * std]))
+        if np.all(intensity * maturity * np.ptp(paid, axis=0) <= estimate.stderr):
+            return
+    warn(
+        f"Only {intensity * maturity * n_paths:.2g} of the {n_paths:,.0f} paths can be expected to "
+        "jump, so the error bar may be far too small. Use more samples, or reference_price.",
+        SampleWarning,
+    )
 
 
 def _growth(payoff: Callable[[Array], Any], forward: float, side: int) -> float:

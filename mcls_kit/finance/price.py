@@ -6,6 +6,7 @@
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +16,10 @@ from mcls_kit import _checks
 from mcls_kit._checks import Array
 from mcls_kit.finance.conditioning import CannotCondition
 from mcls_kit.finance.contract import check_contract, discount
-from mcls_kit.finance.explosion import warn_of_infinite_variance
+from mcls_kit.finance.doubts import warn_of_infinite_variance, warn_of_rare_jumps
 from mcls_kit.finance.laws import Prices
 from mcls_kit.finance.models.base import Model
-from mcls_kit.finance.payoffs import Payoff
+from mcls_kit.finance.payoffs import Call, Payoff, Put
 from mcls_kit.integration.api import integrate
 from mcls_kit.integration.basis import Basis
 from mcls_kit.integration.estimate import Estimate
@@ -89,6 +90,8 @@ def price(
     conditional "exponential" the same                             Heston, Bates
     ========================= ==================================== =========================
 
+    A model of your own has only "orthonormal" and a `Basis`.
+
     Where the variance is volatile, ``conditional=True, basis="exponential"`` often has a standard
     error ten to a hundred times smaller than the default's.
 
@@ -108,6 +111,8 @@ def price(
     f, measure, name = _problem(model, payoff, maturity, n_steps, scheme, conditional, basis)
     estimate = integrate(f, measure, basis=name, **options)
     warn_of_infinite_variance(model, payoff, float(maturity), f.conditional)
+    if not f.conditional:
+        warn_of_rare_jumps(model, payoff, float(maturity), estimate, options.get("n_candidates"))
     return estimate
 
 
@@ -148,7 +153,10 @@ def _problem(
             f"conditional must be one of 'auto', True, False; got {reprlib.repr(conditional)}."
         )
     factor = float(discount(model, maturity))
-    traits = payoff._traits if isinstance(payoff, Payoff) else Traits()
+    traits = Traits()
+    if isinstance(payoff, Payoff):
+        beyond = partial(_opposite, model, payoff, (maturity, n_steps, scheme, conditional, basis))
+        traits = payoff._traits._replace(beyond=beyond)
 
     if basis in (None, "hermite") if automatic else conditional:
         try:
@@ -158,8 +166,7 @@ def _problem(
             if basis not in (None, *measure._basis_names):
                 offered = " or ".join(map(repr, measure._basis_names))
                 raise CannotCondition(f"its basis is {offered}, not {basis!r}")
-            f = _Integrand(factor, smoothed, traits._replace(kinked=False), conditional=True)
-            return f, measure, basis
+            return _Integrand(factor, smoothed, traits, conditional=True), measure, basis
         except CannotCondition as reason:
             if not automatic:
                 raise ValueError(
@@ -171,6 +178,12 @@ def _problem(
         return _Integrand(factor, payoff, traits), Prices(model, maturity, source, to_prices), basis
     to_prices, measure = model._terminal(maturity, scheme, n_steps, basis)
     return _Integrand(factor, payoff, traits, to_prices), measure, basis
+
+
+def _opposite(model: Model, payoff: Payoff, settings: tuple[Any, ...], x: Array) -> Array:
+    """The integrand of the put in place of a call's, or of the call in place of a put's."""
+    opposite = (Put if isinstance(payoff, Call) else Call)(payoff.strike, payoff.on)
+    return _problem(model, opposite, *settings)[0](x)
 
 
 _OPTIONS = dict.fromkeys(_checks.keywords(price) + _checks.keywords(integrate))

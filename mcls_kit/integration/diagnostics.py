@@ -1,5 +1,6 @@
 """Signs that an estimate or its error bar should not be believed. Each gives a reason, or None."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,7 @@ from mcls_kit.integration.sample import Sample
 _FEW = 10
 _WORSE = 9  # in variance, so three times the standard error
 _BLIND = 1e-3  # a Gram eigenvalue this small: some polynomial lives where the sample has no point
-# A kink is seen once this many points are past it, and ignored this many spreads beyond the last.
-_PAST_KINK, _FAR = 3, 20
+_FAR = 20  # a kink this many spreads beyond the last point no longer matters
 _CHECKED_POINTS, _CHECKED_SIZE = 20_000, 500
 
 
@@ -74,15 +74,19 @@ def unseen_kink(sample: Sample, traits: Traits, stderr: Any) -> str | None:
     w = np.ones(len(sample.y)) if sample.weights is None else sample.weights
     spread = np.sqrt(w @ (sample.y - w @ sample.y / w.sum()) ** 2 / w.sum())
     hidden = spread * w[sample.y.argmin(axis=0)] / w.sum()
-    past = np.count_nonzero(sample.y == 0, axis=0)
-    unseen = (past < _PAST_KINK) & (sample.y.min(axis=0) < _FAR * spread)
-    doubtful = traits.kinked & unseen & (hidden > 2 * stderr)
+    doubtful = traits.kinked & (hidden > np.maximum(10 * stderr, 1e-9 * spread))
+    doubtful &= sample.y.min(axis=0) < _FAR * spread
+    # The first points are nearly always enough to show that many lie beyond the kink.
+    for size in (1000, len(w)):
+        if doubtful.any():
+            x = sample.x[:size]
+            beyond = replace(sample, x=x, y=traits.beyond(x).reshape(len(x), -1), weights=w[:size])
+            doubtful &= beyond.n_effective < min(_FEW, len(w) / 10)
     if not doubtful.any():
         return None
-    j = doubtful.argmax()
     return (
-        f"{_output(sample, j)} is zero on {past[j]} of the {len(w)} samples, so the fit has not "
-        f"seen its kink and may be too low by up to {hidden[j]:.1g}, which the error bar omits. "
+        f"{_output(sample, doubtful.argmax())} has a kink that almost none of the {len(w)} samples "
+        "has crossed, so the fit takes it for smooth and the error bar may be far too small. "
         "Use more samples or sampling='optimal', which visits the tails."
     )
 

@@ -17,11 +17,12 @@ _SCALAR_CODE = ("scalar", "truth value", "values to unpack", "required positiona
 
 
 class Traits(NamedTuple):
-    """What is known of an integrand without sampling it. The last two may differ by output."""
+    """What is known of an integrand without sampling it. Two fields may differ by output."""
 
     builtin: bool = False  # the kit's own: cheap, thread-safe and vectorised
     constant: Any = False
-    kinked: Any = False  # of the form max(g, 0), where g can be negative
+    kinked: Any = False  # max(g, 0) for a g of either sign, or an average of that
+    beyond: Any = None  # if so, the function that has max(-g, 0) in its place
 
 
 def traits(f: Any) -> Traits:

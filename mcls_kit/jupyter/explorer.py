@@ -29,11 +29,11 @@ class ImpossibleSetting(ValueError):
 class Choice:
     """A menu. `options` maps the words shown to the values drawn; the default is the first."""
 
-    def __init__(self, label: str, options: Mapping[str, Any], default: Any = None) -> None:
+    def __init__(self, label: str, options: Mapping[str, Any]) -> None:
         self.label = label
         self.options = dict(options)
         self.values = list(self.options.values())
-        self.default = self.values[0] if default is None else default
+        self.default = self.values[0]
 
     def _widget(self, **common: Any) -> widgets.Widget:
         return widgets.Dropdown(**common)
@@ -43,7 +43,8 @@ class Slider(Choice):
     """A slider through a list of numbers, which may be spaced in any way. It acts on release."""
 
     def __init__(self, label: str, values: Iterable[float], default: float) -> None:
-        super().__init__(label, {f"{value:,.10g}": value for value in values}, default)
+        super().__init__(label, {f"{value:,.10g}": value for value in values})
+        self.default = default
 
     def _widget(self, **common: Any) -> widgets.Widget:
         return widgets.SelectionSlider(continuous_update=False, **common)

@@ -20,8 +20,9 @@ def parse_sde(text: str) -> PolynomialDiffusion:
     ``dW``, ``dW1``, ``dW_2``, ... are independent Brownian motions, and ``dW^2`` is ``dW_2``.
     Each name on the left is a state variable, and every other name is a parameter, even ``E``,
     ``pi`` or ``lambda``. Greek letters are spelled out: κ is the parameter "kappa". A time index
-    (``X_t``, ``X(t)``) is optional, and so is ``*``. Powers are ``^``, ``**`` or ``²``, the
-    functions are sqrt (or √), exp, log, sin and cos, and ``#`` starts a comment.
+    (``X_t``, ``X(t)``) is optional, and so is ``*`` except between Latin letters: ``r S`` is a
+    product, but ``rS`` is one name. Powers are ``^``, ``**`` or ``²``, the functions are sqrt
+    (or √), exp, log, sin and cos, and ``#`` starts a comment.
 
     Notes
     -----

@@ -172,12 +172,44 @@ def test_a_payoff_that_a_zero_strike_makes_certain_is_quiet(model, kind, conditi
 def test_a_kink_beyond_the_last_point_is_announced(payoff):
     run = partial(mk.price, LOGNORMAL, payoff, maturity=1, rng=0)
     exact = mk.reference_price(LOGNORMAL, payoff, maturity=1)
-    with pytest.warns(mk.SampleWarning, match="not seen its kink.*sampling='optimal'"):
+    with pytest.warns(mk.SampleWarning, match="kink that almost none.*sampling='optimal'"):
         blind = run(sampling="random")
     assert exact - blind.value > 100 * blind.stderr  # what the warning is for
     # The remedy works, and a fit whose error bar is wide enough is left alone.
     for quiet in run(sampling="optimal"), run(sampling="random", degree=1):
         assert abs(quiet.value - exact) < 4 * quiet.stderr
+
+
+def test_conditioning_does_not_hide_a_kink_that_no_path_comes_near():
+    run = partial(mk.price, HESTON, maturity=0.1, rng=0)
+    with pytest.warns(mk.SampleWarning, match="Output 1 .* kink that almost none"):
+        blind = run(mk.Call([0.8, 0.5]))
+    exact = mk.reference_price(HESTON, mk.Call([0.8, 1, 1.3, 0.5]), maturity=0.1)
+    assert abs(blind.value[1] - exact[3]) > 4 * blind.stderr[1]  # what the warning is for
+    quiet = run(mk.Call([0.8, 1, 1.3]))
+    assert (np.abs(quiet.value - exact[:3]) < 4 * quiet.stderr).all()
+
+
+def test_jumps_that_hardly_a_path_makes_are_announced():
+    model = mk.Merton(spot=1, volatility=0.2, jump_intensity=0.01, jump_mean=-0.5, jump_std=0.1)
+    run = partial(mk.price, payoff=mk.Put(1), maturity=0.02, rng=0)
+    with pytest.warns(mk.SampleWarning, match="Only 2 of the 10,000 paths can be expected to jump"):
+        run(model)
+    harmless = dataclasses.replace(model, jump_mean=-1e-3, jump_std=0)
+    for quiet, n_samples in (model, 100_000), (harmless, 10_000):
+        estimate = run(quiet, n_samples=n_samples)
+        exact = mk.reference_price(quiet, mk.Put(1), maturity=0.02)
+        assert abs(estimate.value - exact) < 4 * estimate.stderr
+
+
+@pytest.mark.parametrize("conditional", ["auto", False])
+def test_a_smooth_strike_does_not_force_its_degree_on_the_others(conditional):
+    run = partial(mk.price, HESTON, maturity=1, conditional=conditional, rng=0)
+    alone, both = run(mk.Call(1)), run(mk.Call([0, 1]))
+    assert both.degree > alone.degree
+    assert both.value[1] == pytest.approx(alone.value, abs=1e-3 * alone.stderr)
+    assert both.stderr[1] == pytest.approx(alone.stderr, rel=0.05)
+    assert not both.solution.coefficients[alone.n_basis :, 1].any()
 
 
 @pytest.mark.parametrize("basis", [None, *TRIO._bases])
