@@ -7,7 +7,7 @@ dependencies:
   - python>=3.11
   - numpy>=1.26
   - scipy>=1.12
-  - sympy>=1.12
+  - sympy>=1.12.1
   - matplotlib>=3.8
   - ipywidgets>=8.1
   - tqdm>=4.66
