@@ -131,7 +131,7 @@ class _Decades(ticker.LogLocator):
 def _label(axis: Any, value: float, position: int) -> str:
     """Plain numbers if all those on the axis are short, and powers of ten otherwise."""
     low, high = sorted(axis.get_view_interval())
-    shown = [tick for tick in axis.get_majorticklocs() if low <= tick <= high]
+    shown = [tick for tick in axis.get_majorticklocs() if 0.999 * low <= tick <= 1.001 * high]
     if 0.5 < value < 20 or all(0.9e-3 < tick < 1.1e4 for tick in shown):
         return f"{value:,g}"
     power = math.floor(math.log10(value) + 1e-9)
