@@ -1,7 +1,7 @@
 """How often the 95% interval holds the exact value, and what the automatic degree costs.
 
 Every run counts, warned or not. A cell shows the coverage and, in brackets, the median half-width
-over the 95% quantile of the true error. The whole study takes about an hour of processor time;
+over the 95% quantile of the true error. The whole study takes over an hour of processor time;
 with --cache, finished cells are kept in that folder and an interrupted study resumes.
 """
 
